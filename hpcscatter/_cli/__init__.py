@@ -1,0 +1,1 @@
+"""Arguments to calls, one module per command. No mathematics."""

@@ -1,0 +1,1 @@
+"""The built-in experiments, and simulate, learn, invert, report."""

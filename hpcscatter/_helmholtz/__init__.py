@@ -1,0 +1,1 @@
+"""Meshes, the PML, antennas, the forward map and its derivatives."""

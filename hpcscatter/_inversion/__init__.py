@@ -1,0 +1,1 @@
+"""Likelihoods, priors, update rules, continuation and the posterior."""

@@ -1,0 +1,1 @@
+"""Families of media, error samples and the error model."""

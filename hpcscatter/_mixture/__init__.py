@@ -1,0 +1,1 @@
+"""Complex Gaussian mixtures and EM. Knows nothing of waves."""

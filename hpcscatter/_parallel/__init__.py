@@ -1,0 +1,1 @@
+"""Who owns what, reductions, launching and shared failure. The only importer of mpi4py."""

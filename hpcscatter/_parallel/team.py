@@ -1,0 +1,188 @@
+"""The ranks that work on one job: who owns what, their reductions, and their shared failure.
+
+Every collective begins with a meeting, a tiny allreduce that says whether any rank has failed
+or been asked to stop. A rank that raises goes to the next meeting too, so all ranks raise the
+same exception and none is left waiting. Nothing here aborts.
+"""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hpcscatter._errors import HpcscatterError, InputError, Interrupted
+from hpcscatter._parallel.clock import Clock
+from hpcscatter._parallel.stopping import stop_reason
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm as Communicator
+else:
+    Communicator = Any
+
+T = TypeVar("T")
+_SHARED = "_hpcscatter_shared"
+
+
+def split_evenly(count: int, parts: int, part: int) -> range:
+    """Return one of `parts` consecutive, nearly equal pieces of range(count)."""
+    return range(count * part // parts, count * (part + 1) // parts)
+
+
+class Ranks:
+    """Reductions over one communicator, or over this process alone if it is None."""
+
+    def __init__(self, comm: Communicator | None, clock: Clock, meet: Callable[[], None]) -> None:
+        self.comm, self.clock, self.meet = comm, clock, meet
+        self.rank: int = 0 if comm is None else comm.Get_rank()
+        self.size: int = 1 if comm is None else comm.Get_size()
+
+    def share(self, count: int) -> range:
+        """The items of range(count) that this rank owns. There may be none."""
+        return split_evenly(count, self.size, self.rank)
+
+    def sum(self, values: ArrayLike) -> NDArray[Any]:
+        """Allreduce. Every rank must bring the same shape and type."""
+        mine = np.asarray(values, order="C")
+        self.meet()
+        if self.comm is None or self.size == 1:
+            return mine
+        total = np.empty_like(mine)
+        with self.clock.phase("communication"):
+            self.comm.Allreduce(mine, total)
+        return total
+
+    def gather(self, value: T) -> list[T]:
+        """Allgather: every rank's value, in the order of the ranks."""
+        self.meet()
+        if self.comm is None or self.size == 1:
+            return [value]
+        with self.clock.phase("communication"):
+            return self.comm.allgather(value)
+
+
+class Team(Ranks):
+    """The workers of a job. `Team()` is this process alone; `open_team` makes any other.
+
+    A worker is a group of ranks that share each factorisation, and usually just one rank.
+    `rank`, `size`, `share` and `sum` speak of workers. The ranks of a `group` run the same code
+    on the same values, so only the linear solver needs to know of them.
+    """
+
+    def __init__(
+        self,
+        world: Communicator | None = None,
+        across: Communicator | None = None,
+        within: Communicator | None = None,
+        *,
+        stoppable: bool = False,
+    ) -> None:
+        super().__init__(world if across is None else across, Clock(), self._meet_world)
+        self.world = Ranks(world, self.clock, self._meet_world)
+        self.group = Ranks(within, self.clock, self._meet_group)
+        self._stoppable = stoppable
+
+    @property
+    def is_root(self) -> bool:
+        return self.world.rank == 0
+
+    def on_root(self, task: Callable[[], T]) -> T:
+        """Run a task, such as reading or writing a file, once; all ranks get its value."""
+        value = task() if self.is_root else None
+        self.meet()
+        if self.world.comm is not None and self.world.size > 1:
+            with self.clock.phase("communication"):
+                value = self.world.comm.bcast(value)
+        return value  # type: ignore[return-value]
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        """Raise on every rank what any rank raises in the block."""
+        try:
+            yield
+        except BaseException as error:
+            if self.world.size == 1 or hasattr(error, _SHARED):
+                raise
+            self._anyone(self.group, True)
+            self._raise_everywhere(error)
+        # The work is done, so a request to stop would only throw it away.
+        self._stoppable = False
+        self.meet()
+
+    def _meet_group(self) -> None:
+        if self._anyone(self.group, False):
+            self._raise_everywhere(None)
+
+    def _meet_world(self) -> None:
+        # The group meets first: a rank that fails cannot know which meeting its group is in.
+        self._meet_group()
+        reason = stop_reason() if self._stoppable else None
+        if self._anyone(self.world, reason is not None):
+            self._exchange(None if reason is None else Interrupted(f"stopped by {reason}"))
+
+    def _anyone(self, ranks: Ranks, flag: bool) -> bool:
+        if ranks.comm is None or ranks.size == 1:
+            return flag
+        count = np.zeros(1, np.int32)
+        with self.clock.phase("waiting"):
+            ranks.comm.Allreduce(np.array([flag], np.int32), count)
+        return bool(count[0])
+
+    def _raise_everywhere(self, error: BaseException | None) -> None:
+        self._anyone(self.world, True)
+        self._exchange(error)
+
+    def _exchange(self, mine: BaseException | None) -> None:
+        errors = [mine]
+        if self.world.comm is not None:
+            errors = self.world.comm.allgather(_portable(mine))
+            errors[self.world.rank] = mine
+        # A real failure matters more than a request to stop that came at the same time.
+        first = min(
+            (error for error in errors if error is not None),
+            key=lambda error: isinstance(error, Interrupted),
+        )
+        setattr(first, _SHARED, True)
+        raise first
+
+
+def _portable(error: BaseException | None) -> BaseException | None:
+    """A copy of the error that survives the trip to another rank."""
+    try:
+        copy: BaseException | None = pickle.loads(pickle.dumps(error))
+    except Exception:
+        return HpcscatterError(f"{type(error).__name__}: {error}")
+    return copy
+
+
+@contextmanager
+def open_team(comm: Communicator | None, ranks_per_solve: int = 1) -> Iterator[Team]:
+    """Make a guarded team that obeys requests to stop, and free its communicators afterwards."""
+    size = 1 if comm is None else comm.Get_size()
+    with ExitStack() as stack:
+        if comm is None or size == 1 or ranks_per_solve == 1:
+            team = Team(comm, stoppable=True)
+        else:
+            with Team(comm).guard():
+                _check_groups(size, ranks_per_solve)
+            worker, member = divmod(comm.Get_rank(), ranks_per_solve)
+            across: Any = comm.Split(member, worker)
+            stack.callback(across.Free)
+            within: Any = comm.Split(worker, member)
+            stack.callback(within.Free)
+            team = Team(comm, across, within, stoppable=True)
+        with team.guard():
+            _check_groups(size, ranks_per_solve)
+            yield team
+
+
+def _check_groups(size: int, ranks_per_solve: int) -> None:
+    if ranks_per_solve < 1 or size % ranks_per_solve:
+        raise InputError(
+            f"{size} rank(s) do not divide into groups of {ranks_per_solve}; "
+            "make the number of ranks a multiple of --ranks-per-solve"
+        )

@@ -1,0 +1,1 @@
+"""Frozen value types: acquisition, measurements, medium, error model, result."""

@@ -1,0 +1,24 @@
+"""A learned distribution of the model error, and what it was learned for."""
+
+from dataclasses import dataclass
+
+from hpcscatter._mixture.density import BlockMixture
+from hpcscatter._problem.acquisition import Acquisition
+from hpcscatter._problem.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ErrorModel:
+    """One complex Gaussian mixture for each wavenumber, with a covariance for each source.
+
+    Attributes:
+        acquisition: the set-up that it holds for; without a domain after users' own samples.
+        mesh: the mesh whose error it describes; None after users' own samples.
+        unexplained: rms of held-out errors about their component's mean, over the rms field of
+            the training media, (W,); NaN after users' own samples.
+    """
+
+    acquisition: Acquisition
+    mesh: str | None
+    unexplained: Array
+    _mixtures: tuple[BlockMixture, ...]
