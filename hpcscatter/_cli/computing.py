@@ -1,0 +1,102 @@
+"""The options that all computing commands share."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hpcscatter._parallel.team import Team
+
+# --ranks starts processes from one machine, so a larger number is a slip of the finger.
+_MOST_RANKS = 4096
+_LARGEST_SEED = 2**63 - 1  # what a file's attribute can hold
+_SECONDS_PER_UNIT = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+
+
+def add_computing_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("computing")
+    group.add_argument(
+        "--seed", type=_seed, default=0, metavar="N", help="seed of all random numbers (default 0)"
+    )
+    group.add_argument(
+        "--solver",
+        choices=("auto", "mumps", "superlu"),
+        default="auto",
+        help="sparse direct solver (default: MUMPS where it is installed, else SuperLU)",
+    )
+    group.add_argument(
+        "--ranks",
+        type=_ranks,
+        metavar="N|auto",
+        help="start N MPI ranks, or one per core (default: one, or those of your own launcher)",
+    )
+    group.add_argument(
+        "--ranks-per-solve",
+        type=_rank_count,
+        default=1,
+        metavar="N",
+        help="ranks that share each factorisation, for factors too large for one (default 1)",
+    )
+
+
+def computing_options(args: argparse.Namespace, team: Team) -> dict[str, Any]:
+    """The keywords that every public computing function takes."""
+    return {
+        "comm": team.world.comm,
+        "ranks_per_solve": args.ranks_per_solve,
+        "solver": args.solver,
+        "seed": args.seed,
+    }
+
+
+def add_checkpoint_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("stopping and resuming")
+    group.add_argument(
+        "--resume", action="store_true", help="go on from the checkpoint, if there is one"
+    )
+    group.add_argument(
+        "--walltime",
+        type=parse_walltime,
+        metavar="TIME",
+        help="stop with status 75 before this much time has passed: 90s, 30m, 12h or [D-]HH:MM:SS",
+    )
+
+
+def checkpoint_folder(output: Path) -> Path:
+    return Path(f"{output}.checkpoint")
+
+
+def parse_walltime(text: str) -> float:
+    """Return the seconds in a number with a unit, or in [[D-]HH:]MM:SS as SLURM prints it."""
+    seconds = 0.0
+    if match := re.fullmatch(r"(\d{1,9}(?:\.\d*)?|\.\d+)([smhd]?)", text):
+        seconds = float(match[1]) * _SECONDS_PER_UNIT[match[2]]
+    elif match := re.fullmatch(r"(?:(?:(\d{1,4})-)?(\d{1,4}):)?(\d{1,4}):(\d\d?)", text):
+        parts = zip(match.groups("0"), "dhms", strict=True)
+        seconds = sum(int(part) * _SECONDS_PER_UNIT[unit] for part, unit in parts)
+    if seconds <= 0:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a positive time; write 90s, 30m, 12h or [D-]HH:MM:SS"
+        )
+    return seconds
+
+
+def _seed(text: str) -> int:
+    return _whole_number(text, 0, _LARGEST_SEED)
+
+
+def _rank_count(text: str) -> int:
+    return _whole_number(text, 1, _MOST_RANKS)
+
+
+def _ranks(text: str) -> int | str:
+    return text if text == "auto" else _rank_count(text)
+
+
+def _whole_number(text: str, least: int, most: int) -> int:
+    if not (text.isdecimal() and least <= int(text) <= most):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least} to {most}")
+    return int(text)
