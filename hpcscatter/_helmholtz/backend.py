@@ -1,0 +1,73 @@
+"""Finding a PETSc that can do the job, and choosing between MUMPS and SuperLU."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from hpcscatter._errors import HpcscatterError, InputError
+from hpcscatter._parallel.launcher import load_mpi
+from hpcscatter._parallel.team import Team
+from hpcscatter._progress import log
+
+SOLVERS = ("auto", "mumps", "superlu")
+
+
+def petsc() -> Any:
+    """Return `petsc4py.PETSc` if it has complex scalars and MUMPS, or raise the reason why not."""
+    found = _find_petsc()
+    if isinstance(found, str):
+        raise HpcscatterError(found)
+    return found
+
+
+def slepc() -> Any:
+    """Return `slepc4py.SLEPc` on top of a usable PETSc, or raise the reason why not."""
+    petsc()
+    try:
+        from slepc4py import SLEPc
+    except ImportError as error:
+        raise HpcscatterError(f"slepc4py cannot be imported ({error})") from error
+    return SLEPc
+
+
+@cache
+def _find_petsc() -> Any:
+    try:
+        import petsc4py
+
+        # MPI first, so that PETSc binds to the library that mpi4py has loaded.
+        mpi = load_mpi()
+        if mpi is not None and not mpi.Is_initialized():
+            mpi.Init_thread(mpi.THREAD_FUNNELED)
+        # No arguments: ours are not PETSc's. PETSC_OPTIONS is still read.
+        petsc4py.init([])
+        from petsc4py import PETSc
+    except Exception as error:
+        return f"petsc4py cannot be imported ({error})"
+    if np.dtype(PETSc.ScalarType) != np.complex128:
+        return f"this PETSc has {np.dtype(PETSc.ScalarType)} scalars, not complex128"
+    if not PETSc.Sys.hasExternalPackage("mumps"):
+        return "this PETSc was built without MUMPS"
+    return PETSc
+
+
+def choose_solver(requested: str, team: Team) -> str:
+    """Return "mumps" or "superlu"."""
+    if requested not in SOLVERS:
+        raise InputError(f"unknown solver {requested!r}; choose from {', '.join(SOLVERS)}")
+    shared = team.group.size > 1
+    if requested == "superlu":
+        if shared:
+            raise InputError("SuperLU cannot share a factorisation; drop --ranks-per-solve")
+        return requested
+    try:
+        petsc()
+    except HpcscatterError as reason:
+        if requested == "mumps" or shared:
+            raise InputError(
+                f"MUMPS is not available: {reason}. `hpcscatter doctor` says how to get it"
+            ) from reason
+        log.warning("using SciPy's SuperLU, which is slower than MUMPS: %s", reason)
+        return "superlu"
+    return "mumps"

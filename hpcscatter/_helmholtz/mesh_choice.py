@@ -1,0 +1,148 @@
+"""What `--mesh` means: from its text to a mesh for one wavenumber and contrast."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from hpcscatter._errors import InputError
+from hpcscatter._helmholtz.mesh import Mesh, Pml
+from hpcscatter._helmholtz.spectral import SpectralMesh
+from hpcscatter._helmholtz.triangles import TriangleMesh
+from hpcscatter._parallel.team import Ranks
+from hpcscatter._problem.acquisition import Domain
+
+_AUTO_ORDER = 8
+_HIGHEST_ORDER = 16
+_FEWEST_TRIANGLES = 32
+# At low κ the mesh has to follow the medium, not the wave.
+_FEWEST_NODES = 32
+# The paper's layer is 0.15 deep around a domain 2 wide.
+_TRIANGLE_PML_DEPTH = 0.075
+_PAPER_PML_POWER, _PAPER_PML_STRENGTH = 2.5, 1.5j
+TUNE = dict(R=1e-6, power=2.0, real=0.5, extra=2, depth=1.0, phase=6.5)
+
+
+@dataclass(frozen=True)
+class Spectral:
+    """Elements of one order: this many along the longer side, or as many as κ needs."""
+
+    order: int
+    elements: int | None = None
+
+    def __str__(self) -> str:
+        if self == ACCURATE:
+            return "auto"
+        return f"spectral:{self.order}" + (f":{self.elements}" if self.elements else "")
+
+    def cells(self, domain: Domain, wavenumber: complex, index: float) -> tuple[int, int]:
+        """Elements along x and y, for a medium whose largest refractive index is `index`."""
+        along = self.elements or max(
+            math.ceil(_FEWEST_NODES / self.order),
+            math.ceil(abs(wavenumber) * index * domain.longer_side / self._phase() - 1e-6),
+        )
+        nx, ny = (
+            max(1, math.ceil(along * side / domain.longer_side - 1e-6))
+            for side in (domain.width, domain.height)
+        )
+        return nx, ny
+
+    def _phase(self) -> float:
+        """Radians of phase that an element can hold."""
+        return TUNE["phase"] * (self.order / _AUTO_ORDER) ** 1.5
+
+    def resolves(self, domain: Domain, wavenumber: complex, index: float) -> bool:
+        """Whether the fields can be trusted to a few percent."""
+        size = domain.longer_side / max(self.cells(domain, wavenumber, index))
+        return abs(wavenumber) * index * size <= 1.3 * self._phase()
+
+    def unknowns(self, domain: Domain, wavenumber: complex, index: float) -> int:
+        nx, ny = (
+            count * self.order + 2 * self._pml_order() - 1
+            for count in self.cells(domain, wavenumber, index)
+        )
+        return nx * ny
+
+    def _pml_order(self) -> int:
+        return self.order + int(TUNE["extra"])
+
+    def build(
+        self, domain: Domain, wavenumber: complex, index: float, solver: str, group: Ranks
+    ) -> Mesh:
+        cells = self.cells(domain, wavenumber, index)
+        depth = TUNE["depth"] * domain.longer_side / max(cells)
+        pml = Pml.reflecting(TUNE["R"], depth, TUNE["power"], wavenumber)
+        pml = Pml(depth, pml.power, pml.strength * (1 - 1j * TUNE["real"]))
+        return SpectralMesh(
+            domain, wavenumber, cells, self.order, pml, self._pml_order(), solver, group
+        )
+
+
+@dataclass(frozen=True)
+class Triangles:
+    """About `count` linear triangles, the PML's included, at every wavenumber."""
+
+    count: int
+    paper_pml: bool = False
+
+    def __str__(self) -> str:
+        return f"triangles:{self.count}" + (":paper" if self.paper_pml else "")
+
+    def _layout(self, domain: Domain) -> tuple[int, int, int]:
+        """Cells along x and y in the domain, and across the PML."""
+        depth = _TRIANGLE_PML_DEPTH * domain.longer_side
+        size = math.sqrt(2 * (domain.width + 2 * depth) * (domain.height + 2 * depth) / self.count)
+        layers = max(1, round(depth / size))
+        nx, ny = (
+            max(1, round((side + 2 * depth) / size) - 2 * layers)
+            for side in (domain.width, domain.height)
+        )
+        return nx, ny, layers
+
+    def cells(self, domain: Domain, wavenumber: complex, index: float) -> tuple[int, int]:
+        return self._layout(domain)[:2]
+
+    def resolves(self, domain: Domain, wavenumber: complex, index: float) -> bool:
+        """Whether a wave gains less than a tenth of a radian, κL(κh)²/24, across the domain."""
+        phase = abs(wavenumber) * index * domain.longer_side
+        return phase**3 / (24 * max(self._layout(domain)[:2]) ** 2) <= 0.1
+
+    def unknowns(self, domain: Domain, wavenumber: complex, index: float) -> int:
+        nx, ny, layers = self._layout(domain)
+        return (nx + 2 * layers - 1) * (ny + 2 * layers - 1)
+
+    def build(
+        self, domain: Domain, wavenumber: complex, index: float, solver: str, group: Ranks
+    ) -> Mesh:
+        nx, ny, layers = self._layout(domain)
+        depth = _TRIANGLE_PML_DEPTH * domain.longer_side
+        if self.paper_pml:
+            pml = Pml(depth, _PAPER_PML_POWER, _PAPER_PML_STRENGTH)
+        else:
+            pml = Pml.reflecting(1e-8, depth, _PAPER_PML_POWER, wavenumber)
+        return TriangleMesh(domain, wavenumber, (nx, ny), layers, pml, solver, group)
+
+
+MeshChoice = Spectral | Triangles
+ACCURATE = Spectral(_AUTO_ORDER)
+
+
+def parse_mesh(text: str) -> MeshChoice:
+    """Read `auto`, `triangles:COUNT[:paper]` or `spectral:ORDER[:ELEMENTS]`."""
+    plain = str(text).strip().lower()
+    if plain == "auto":
+        return ACCURATE
+    if match := re.fullmatch(r"triangles:([0-9]{1,15})(:paper)?", plain):
+        if int(match[1]) < _FEWEST_TRIANGLES:
+            raise InputError(f"the mesh {text!r} needs at least {_FEWEST_TRIANGLES} triangles")
+        return Triangles(int(match[1]), bool(match[2]))
+    if match := re.fullmatch(r"spectral:([0-9]{1,9})(?::([0-9]{1,9}))?", plain):
+        elements = int(match[2]) if match[2] else None
+        if not 2 <= int(match[1]) <= _HIGHEST_ORDER or elements == 0:
+            raise InputError(
+                f"the mesh {text!r} needs an order from 2 to {_HIGHEST_ORDER} "
+                "and at least one element"
+            )
+        return Spectral(int(match[1]), elements)
+    raise InputError(
+        f"unknown mesh {text!r}; give auto, triangles:COUNT or spectral:ORDER[:ELEMENTS]"
+    )

@@ -1,0 +1,67 @@
+"""How much memory a rank may use, and how much it has used."""
+
+import os
+import resource
+import socket
+import sys
+from pathlib import Path
+
+from hpcscatter._errors import InputError
+from hpcscatter._parallel.team import Team
+
+
+def size_in_words(size: float) -> str:
+    for unit in ("MiB", "GiB", "TiB"):
+        if size < 2**30:
+            return f"{size / 2**20:.{0 if unit == 'MiB' else 1}f} {unit}"
+        size /= 1024
+    return f"{size / 2**20:.3g} PiB"
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has held."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
+def memory_per_rank(team: Team) -> float:
+    """The least, over all ranks, of a node's memory divided among the ranks on it. Collective."""
+    nodes = team.world.gather((socket.gethostname(), _node_memory()))
+    names = [name for name, _ in nodes]
+    return min(memory / names.count(name) for name, memory in dict(nodes).items())
+
+
+def require_memory(bytes_per_rank: float, team: Team, what: str) -> None:
+    """Refuse work that cannot fit, before it starts. Collective."""
+    at_hand = memory_per_rank(team)
+    if bytes_per_rank > at_hand:
+        raise InputError(
+            f"{what} needs about {size_in_words(bytes_per_rank)} on each rank, but there is "
+            f"{size_in_words(at_hand)}; check the units of lengths and wavenumbers, ask for less, "
+            "or spread the job over more nodes"
+        )
+
+
+def _node_memory() -> int:
+    """Physical memory, or the limit of a container or batch job if that is lower."""
+    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for line in _read(Path("/proc/self/cgroup")).splitlines():
+        _, controllers, name = line.split(":", 2)
+        group = Path(name.lstrip("/"))
+        for folder in (group, *group.parents):
+            if not controllers:
+                text = _read("/sys/fs/cgroup" / folder / "memory.max")
+            elif controllers == "memory":
+                text = _read("/sys/fs/cgroup/memory" / folder / "memory.limit_in_bytes")
+            else:
+                break
+            if text.isdigit():
+                limits.append(int(text))
+    return min(limits)
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except OSError:
+        return ""
