@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
+from scipy.special import logsumexp
+
+Array = NDArray[Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,13 +19,54 @@ class BlockMixture:
     Attributes:
         weights: π, (K,).
         means: ζ, (K, B, R).
-        basis: Q, (B, R, d).
-        factors: F, (K, B, d, r).
+        basis: Q, (B, R, d). Its columns are orthonormal, or zero where a block needs fewer.
+        factors: F, (K, B, d, r). Its columns are orthogonal, or zero.
         floors: δ, (K, B).
     """
 
-    weights: NDArray[Any]
-    means: NDArray[Any]
-    basis: NDArray[Any]
-    factors: NDArray[Any]
-    floors: NDArray[Any]
+    weights: Array
+    means: Array
+    basis: Array
+    factors: Array
+    floors: Array
+
+
+def adjoint(matrices: Array) -> Array:
+    """The conjugate transpose of each matrix of a stack."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def squared(values: Array) -> Array:
+    """|z|², without the square root that `abs` takes."""
+    return values.real**2 + values.imag**2
+
+
+def log_joint(mixture: BlockMixture, samples: Array) -> Array:
+    """Return ln πₖ N_c(eₙ | ζₖ, Σₖ), (n, K), of samples (n, B, R)."""
+    length = samples.shape[-1]
+    columns = []
+    for weight, mean, factor, floor in zip(
+        mixture.weights, mixture.means, mixture.factors, mixture.floors, strict=True
+    ):
+        axes, deviations, _ = np.linalg.svd(mixture.basis @ factor, full_matrices=False)
+        variances = deviations**2 + floor[:, None]
+        residuals = (samples - mean).swapaxes(0, 1)
+        along = residuals @ axes.conj()
+        across = residuals - along @ axes.swapaxes(1, 2)
+        distance = (squared(along) / variances[:, None]).sum(axis=(0, 2))
+        distance += (1 / floor) @ squared(across).sum(axis=2)
+        volume = np.log(variances / floor[:, None]).sum() + length * np.log(np.pi * floor).sum()
+        columns.append(np.log(weight) - volume - distance)
+    return np.stack(columns, axis=1)
+
+
+def posterior(joint: Array) -> tuple[Array, Array]:
+    """Return each sample's log-likelihood, (n,), and responsibilities γ, (n, K)."""
+    scores = logsumexp(joint, axis=1) if len(joint) else np.zeros(0)
+    responsibilities = np.exp(joint - scores[:, None])
+    return scores, responsibilities / responsibilities.sum(axis=1, keepdims=True)
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Draw from N_c(0, 1)."""
+    return (rng.standard_normal((*shape, 2)) @ np.array([1, 1j])) / np.sqrt(2)

@@ -1,0 +1,68 @@
+"""From samples of the error to an error model: one mixture for each wavenumber."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpcscatter._errors import InputError
+from hpcscatter._mixture.fit import WIDEST_BASIS, Fit, fit_mixture
+from hpcscatter._mixture.selection import MOST_COMPONENTS
+from hpcscatter._parallel.memory import require_memory
+from hpcscatter._parallel.team import Team
+from hpcscatter._problem.acquisition import Acquisition
+from hpcscatter._problem.arrays import Array
+from hpcscatter._progress import Progress, log
+
+# The inversion adds the measurement noise, which hides detail this far below the error.
+_RESOLUTION = 3e-3
+# With fewer samples than this, too few are held out to tell how wide the errors are.
+_FEW_SAMPLES = 20
+# EM holds about this many copies of one wavenumber's samples, and of its covariances.
+_SAMPLE_COPIES, _COVARIANCE_COPIES = 4, 8
+
+
+def require_room(
+    acquisition: Acquisition, count: int, components: int | None, team: Team, *, kept: int
+) -> None:
+    """Refuse a job that cannot fit in memory, if `kept` wavenumbers' samples are held at once."""
+    wavenumbers, sources, receivers = acquisition.shape
+    share = -(-count // team.size)
+    width = min(WIDEST_BASIS, receivers, count)
+    covariances = min(components or MOST_COMPONENTS, count) * width**2
+    entries = (kept + _SAMPLE_COPIES) * share * receivers
+    entries += (wavenumbers + _COVARIANCE_COPIES) * (covariances + receivers * width)
+    what = f"learning from {count} samples of {wavenumbers}×{sources}×{receivers} data"
+    require_memory(np.dtype(complex).itemsize * sources * entries, team, what)
+
+
+def fit_wavenumbers(
+    errors_at: Callable[[int], Array],
+    acquisition: Acquisition,
+    components: int | None,
+    team: Team,
+    seed: int,
+) -> list[Fit]:
+    """Fit each wavenumber in turn; `errors_at` gives this worker's samples there, (n, S, R)."""
+    total = len(acquisition.wavenumbers)
+    progress = Progress("fitting", total)
+    fits = []
+    for index, wavenumber in enumerate(acquisition.wavenumbers):
+        errors = errors_at(index)
+        try:
+            with team.clock.phase("dense"):
+                fit = fit_mixture(
+                    errors, team, components=components, resolution=_RESOLUTION, seed=seed
+                )
+        except InputError as error:
+            # The same exception goes on, since the team may have shared it already.
+            error.args = (f"'errors' at wavenumber {wavenumber:g}: {error}",)
+            raise
+        fits.append(fit)
+        progress.update(index + 1, f"{index + 1} of {total} wavenumbers")
+
+    if (count := fits[0].evidence["samples"]) < _FEW_SAMPLES:
+        log.warning("%d samples say little about the error; the model may be overconfident", count)
+    fewest = min(len(fit.mixture.weights) for fit in fits)
+    if components and fewest < components:
+        log.warning("the samples fill only %d of the %d components asked for", fewest, components)
+    return fits

@@ -1,0 +1,64 @@
+"""The labels that EM starts from: k-means++, the same however the samples are spread."""
+
+import numpy as np
+
+from hpcscatter._mixture.density import Array
+from hpcscatter._mixture.subspace import Reduced, energy
+from hpcscatter._parallel.team import Ranks
+
+# One seeding in a few puts two centres in one cluster, which neither k-means nor EM can undo.
+_SEEDINGS = 3
+_LLOYD_STEPS = 8
+# Costs this close are one partition found twice, and rounding must not choose between them.
+_SAME_COST = 1e-9
+
+
+def first_labels(
+    samples: Reduced, indices: Array, count: int, components: int, seed: int, ranks: Ranks
+) -> Array:
+    """Return γ of zeros and ones, (n, K); K is less than asked if too few samples differ.
+
+    `indices` numbers this rank's samples among `count`.
+    """
+    blocks, local, width = samples.coordinates.shape
+    points = samples.coordinates.swapaxes(0, 1).reshape(local, blocks * width)
+    points = np.ascontiguousarray(points).view(float)
+    rng = np.random.default_rng([seed, components])
+    same = _SAME_COST * float(ranks.sum(energy(points).sum()))
+    best, least = np.ones((local, 1)), np.inf
+    for _ in range(_SEEDINGS if components > 1 else 0):
+        clocks = rng.exponential(size=(components, count))[:, indices]
+        labels, cost = _lloyd(points, _seeded_centres(points, clocks, same / count, ranks), ranks)
+        if cost < least - same:
+            best, least = labels, cost
+    return best
+
+
+def _seeded_centres(points: Array, clocks: Array, same: float, ranks: Ranks) -> Array:
+    """Draw each centre with odds D², as the winner of a race of exponential clocks."""
+    centres: list[Array] = []
+    odds = np.ones(len(points))
+    for clock in clocks:
+        speeds = odds / clock
+        fastest = ranks.gather(speeds.max(initial=0))
+        if max(fastest) == 0:
+            break
+        mine = ranks.rank == np.argmax(fastest)
+        centres.append(ranks.sum(points[speeds.argmax()] if mine else np.zeros(points.shape[1])))
+        distances = energy(points - centres[-1])
+        distances[distances <= same] = 0
+        odds = distances if len(centres) == 1 else np.minimum(odds, distances)
+    return np.array(centres)
+
+
+def _lloyd(points: Array, centres: Array, ranks: Ranks) -> tuple[Array, float]:
+    """Return the labels, and their sum of squared distances less a constant."""
+    for _ in range(_LLOYD_STEPS):
+        nearest = (energy(centres) - 2 * points @ centres.T).argmin(axis=1)
+        labels = np.eye(len(centres))[nearest]
+        sums = ranks.sum(np.column_stack([labels.sum(axis=0), labels.T @ points]))
+        filled = sums[:, 0] > 0
+        before, centres = centres, sums[filled, 1:] / sums[filled, :1]
+        if np.array_equal(before, centres):
+            break
+    return labels[:, filled], -float(sums[filled, 0] @ energy(centres))
