@@ -1,0 +1,68 @@
+"""Write a result's report as one HTML file, or its picture as PNG or PDF."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpcscatter._cli.display_options import add_display_arguments, display_options
+from hpcscatter._errors import InputError
+
+if TYPE_CHECKING:
+    from hpcscatter._parallel.team import Team
+
+_PAGE_SUFFIXES = (".html", ".htm")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT", help="a file from invert or run")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="REPORT",
+        help="the page to write (.html), or the picture alone (.png or .pdf)",
+    )
+    parser.add_argument(
+        "--truth", type=Path, metavar="MEDIUM", help="the true medium, to compare the image with"
+    )
+    parser.add_argument("--title", help="the page's heading (default: the name of RESULT)")
+    parser.add_argument(
+        "--figures",
+        type=Path,
+        metavar="FOLDER",
+        help="also save each figure of the page there, as PNG and as PDF",
+    )
+    add_display_arguments(parser)
+
+
+def run(args: argparse.Namespace, team: Team) -> None:
+    team.on_root(lambda: _write(args))
+    if team.is_root:
+        print(f"Wrote {args.output}" + (f", and figures in {args.figures}" if args.figures else ""))
+
+
+def _write(args: argparse.Namespace) -> None:
+    from hpcscatter._files.atomic import check_output
+    from hpcscatter._files.store import load_medium, load_result
+    from hpcscatter._report.figure import FIGURE_SUFFIXES, save_figure
+    from hpcscatter._report.page import write_report
+
+    options = display_options(args)
+    suffix = args.output.suffix.lower()
+    if suffix not in _PAGE_SUFFIXES + FIGURE_SUFFIXES:
+        raise InputError(
+            f"{args.output}: end the name in .html for the report, or .png or .pdf for the picture"
+        )
+    if suffix in FIGURE_SUFFIXES and (args.figures or args.title):
+        raise InputError("--figures and --title belong to the page; give -o a name ending in .html")
+    check_output(args.output, [path for path in (args.result, args.truth) if path])
+    result = load_result(args.result)
+    truth = load_medium(args.truth) if args.truth else None
+    if suffix in FIGURE_SUFFIXES:
+        save_figure(result, args.output, truth=truth, **options)
+    else:
+        title = args.title or args.result.name
+        write_report(result, args.output, truth=truth, title=title, figures=args.figures, **options)

@@ -1,0 +1,50 @@
+"""The picture of a result, as one PNG or PDF file."""
+
+import os
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from hpcscatter._errors import InputError
+from hpcscatter._files.atomic import replacing
+from hpcscatter._problem.medium import Medium
+from hpcscatter._problem.result import Result
+from hpcscatter._report.display import Display
+from hpcscatter._report.maps import deviation_maps, image_maps
+from hpcscatter._report.panel import figure_of, write_figure
+from hpcscatter._report.subject import Subject
+
+FIGURE_SUFFIXES = (".png", ".pdf")
+_DOTS_PER_INCH = 200
+
+
+def save_figure(
+    result: Result,
+    path: str | os.PathLike[str],
+    *,
+    truth: Medium | None = None,
+    quantity: str = "contrast",
+    background: complex = 1.0,
+    unit: str | None = None,
+) -> None:
+    """Save the image, beside the truth and the error bars if there are any.
+
+    Args:
+        path: ends in .png or .pdf.
+        quantity: "contrast", "permittivity", "sound-speed" or "refractive-index".
+        background: that quantity's value around the scatterer.
+        unit: the name of the data's unit of length, for the axes.
+    """
+    if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
+        raise InputError(f"{path}: a figure's name must end in .png or .pdf")
+    subject = Subject(result, Display(quantity, background, unit), truth)
+    rows = [image_maps(subject, part) + deviation_maps(subject, part) for part in subject.parts]
+    if all(len(row) == 1 for row in rows):
+        rows = [[row[0] for row in rows]]
+    store_figure(figure_of(rows), Path(path))
+
+
+def store_figure(figure: Figure, path: Path) -> None:
+    """Write the figure in the format that the suffix names."""
+    with replacing(path) as temporary:
+        write_figure(figure, temporary, path.suffix[1:].lower(), _DOTS_PER_INCH)
