@@ -15,11 +15,17 @@ _AUTO_ORDER = 8
 _HIGHEST_ORDER = 16
 _FEWEST_TRIANGLES = 32
 # At low κ the mesh has to follow the medium, not the wave.
-_FEWEST_NODES = 32
+_FEWEST_NODES = 40
+# An element of order p that holds θ radians interpolates a wave to about (θ/4)^(p+1)/(p+1)!.
+# This value gives 6.5 radians at order 8, and data good to about 1e-3 even across jumps in q.
+_INTERPOLATION_ERROR = 2.2e-4
 # The paper's layer is 0.15 deep around a domain 2 wide.
 _TRIANGLE_PML_DEPTH = 0.075
 _PAPER_PML_POWER, _PAPER_PML_STRENGTH = 2.5, 1.5j
-TUNE = dict(R=1e-6, power=2.0, real=0.5, extra=2, depth=1.0, phase=6.5)
+_TRIANGLE_PML_REFLECTION = 1e-8
+# One element of high order follows a linear profile best. Its depth is in elements, and a real
+# stretch of half the imaginary one damps the evanescent waves of a medium that meets the edge.
+_SPECTRAL_PML_REFLECTION, _SPECTRAL_PML_DEPTH, _SPECTRAL_PML_TURN = 1e-7, 0.8, 1 - 0.5j
 
 
 @dataclass(frozen=True)
@@ -48,12 +54,13 @@ class Spectral:
 
     def _phase(self) -> float:
         """Radians of phase that an element can hold."""
-        return TUNE["phase"] * (self.order / _AUTO_ORDER) ** 1.5
+        terms = self.order + 1
+        return 4 * (_INTERPOLATION_ERROR * math.factorial(terms)) ** (1 / terms)
 
     def resolves(self, domain: Domain, wavenumber: complex, index: float) -> bool:
         """Whether the fields can be trusted to a few percent."""
         size = domain.longer_side / max(self.cells(domain, wavenumber, index))
-        return abs(wavenumber) * index * size <= 1.3 * self._phase()
+        return abs(wavenumber) * index * size <= 1.6 * self._phase()
 
     def unknowns(self, domain: Domain, wavenumber: complex, index: float) -> int:
         nx, ny = (
@@ -63,15 +70,15 @@ class Spectral:
         return nx * ny
 
     def _pml_order(self) -> int:
-        return self.order + int(TUNE["extra"])
+        return max(_AUTO_ORDER, self.order + 2)
 
     def build(
         self, domain: Domain, wavenumber: complex, index: float, solver: str, group: Ranks
     ) -> Mesh:
         cells = self.cells(domain, wavenumber, index)
-        depth = TUNE["depth"] * domain.longer_side / max(cells)
-        pml = Pml.reflecting(TUNE["R"], depth, TUNE["power"], wavenumber)
-        pml = Pml(depth, pml.power, pml.strength * (1 - 1j * TUNE["real"]))
+        depth = _SPECTRAL_PML_DEPTH * domain.longer_side / max(cells)
+        pml = Pml.reflecting(_SPECTRAL_PML_REFLECTION, depth, 1, wavenumber)
+        pml = Pml(depth, pml.power, pml.strength * _SPECTRAL_PML_TURN)
         return SpectralMesh(
             domain, wavenumber, cells, self.order, pml, self._pml_order(), solver, group
         )
@@ -118,7 +125,7 @@ class Triangles:
         if self.paper_pml:
             pml = Pml(depth, _PAPER_PML_POWER, _PAPER_PML_STRENGTH)
         else:
-            pml = Pml.reflecting(1e-8, depth, _PAPER_PML_POWER, wavenumber)
+            pml = Pml.reflecting(_TRIANGLE_PML_REFLECTION, depth, _PAPER_PML_POWER, wavenumber)
         return TriangleMesh(domain, wavenumber, (nx, ny), layers, pml, solver, group)
 
 
