@@ -2,8 +2,9 @@
 
 import math
 import os
-from contextlib import suppress
 from pathlib import Path
+
+from hpcscatter._parallel.control_groups import read_limits
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -55,23 +56,6 @@ def _core_of(processor: int, root: Path) -> str:
 
 
 def _quota(root: Path) -> float:
-    """The processors' worth of time granted by the tightest control group, version 1 or 2."""
-    try:
-        memberships = (root / "proc/self/cgroup").read_text().splitlines()
-    except OSError:
-        return math.inf
-    quota = math.inf
-    for membership in memberships:
-        _, controllers, group = membership.split(":", 2)
-        if controllers and "cpu" not in controllers.split(","):
-            continue
-        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
-        own = Path(group.lstrip("/"))
-        for level in (own, *own.parents):
-            folder = root / "sys/fs/cgroup" / controllers / level
-            # No limit is written as "max" or as -1.
-            with suppress(OSError, ValueError):
-                granted, period = " ".join((folder / name).read_text() for name in names).split()
-                if int(granted) > 0:
-                    quota = min(quota, int(granted) / int(period))
-    return quota
+    """The processors' worth of time granted by the tightest control group."""
+    limits = read_limits("cpu", ("cpu.cfs_quota_us", "cpu.cfs_period_us"), "cpu.max", root)
+    return min((granted / period for granted, period in limits), default=math.inf)

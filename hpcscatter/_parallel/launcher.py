@@ -26,6 +26,14 @@ def load_mpi() -> Any | None:
     return MPI
 
 
+def start_mpi() -> Any | None:
+    """Like `load_mpi`, but with MPI running. Only the main thread will call it."""
+    mpi = load_mpi()
+    if mpi is not None and not mpi.Is_initialized():
+        mpi.Init_thread(mpi.THREAD_FUNNELED)
+    return mpi
+
+
 def library_name(mpi: Any) -> str:
     vendor, version = mpi.get_vendor()
     return f"{vendor} {'.'.join(map(str, version))}"

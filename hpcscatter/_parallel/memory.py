@@ -4,9 +4,9 @@ import os
 import resource
 import socket
 import sys
-from pathlib import Path
 
 from hpcscatter._errors import InputError
+from hpcscatter._parallel.control_groups import read_limits
 from hpcscatter._parallel.team import Team
 
 
@@ -44,24 +44,6 @@ def require_memory(bytes_per_rank: float, team: Team, what: str) -> None:
 
 def _node_memory() -> int:
     """Physical memory, or the limit of a container or batch job if that is lower."""
-    limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for line in _read(Path("/proc/self/cgroup")).splitlines():
-        _, controllers, name = line.split(":", 2)
-        group = Path(name.lstrip("/"))
-        for folder in (group, *group.parents):
-            if not controllers:
-                text = _read("/sys/fs/cgroup" / folder / "memory.max")
-            elif controllers == "memory":
-                text = _read("/sys/fs/cgroup/memory" / folder / "memory.limit_in_bytes")
-            else:
-                break
-            if text.isdigit():
-                limits.append(int(text))
-    return min(limits)
-
-
-def _read(path: Path) -> str:
-    try:
-        return path.read_text().strip()
-    except OSError:
-        return ""
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    limits = read_limits("memory", ["memory.limit_in_bytes"], "memory.max")
+    return min([physical, *(limit for (limit,) in limits)])

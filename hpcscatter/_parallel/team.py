@@ -2,15 +2,17 @@
 
 Every collective begins with a meeting, a tiny allreduce that says whether any rank has failed
 or been asked to stop. A rank that raises goes to the next meeting too, so all ranks raise the
-same exception and none is left waiting. Nothing here aborts.
+same exception and none is left waiting. Whatever can fail on one rank alone, such as pickling or
+allocating a buffer, is therefore done before the meeting. Nothing here aborts.
 """
 
 from __future__ import annotations
 
 import pickle
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +28,7 @@ else:
 
 T = TypeVar("T")
 _SHARED = "_hpcscatter_shared"
+_LARGEST_MESSAGE_BYTES = 2**30  # MPI 3 counts in 32-bit integers
 
 
 def split_evenly(count: int, parts: int, part: int) -> range:
@@ -48,21 +51,24 @@ class Ranks:
     def sum(self, values: ArrayLike) -> NDArray[Any]:
         """Allreduce. Every rank must bring the same shape and type."""
         mine = np.asarray(values, order="C")
-        self.meet()
         if self.comm is None or self.size == 1:
+            self.meet()
             return mine
         total = np.empty_like(mine)
+        self.meet()
         with self.clock.phase("communication"):
             self.comm.Allreduce(mine, total)
         return total
 
     def gather(self, value: T) -> list[T]:
         """Allgather: every rank's value, in the order of the ranks."""
-        self.meet()
         if self.comm is None or self.size == 1:
+            self.meet()
             return [value]
         with self.clock.phase("communication"):
-            return self.comm.allgather(value)
+            packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+            self.meet()
+            return [pickle.loads(each) for each in self.comm.allgather(packed)]
 
 
 class Team(Ranks):
@@ -93,11 +99,17 @@ class Team(Ranks):
     def on_root(self, task: Callable[[], T]) -> T:
         """Run a task, such as reading or writing a file, once; all ranks get its value."""
         value = task() if self.is_root else None
-        self.meet()
-        if self.world.comm is not None and self.world.size > 1:
-            with self.clock.phase("communication"):
-                value = self.world.comm.bcast(value)
-        return value  # type: ignore[return-value]
+        if self.world.comm is None or self.world.size == 1:
+            self.meet()
+            return cast(T, value)
+        with self.clock.phase("communication"):
+            packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL) if self.is_root else b""
+            length = int(self.world.sum(len(packed)))
+            message = memoryview(packed if self.is_root else bytearray(length))
+            self.meet()
+            for start in range(0, length, _LARGEST_MESSAGE_BYTES):
+                self.world.comm.Bcast(message[start : start + _LARGEST_MESSAGE_BYTES])
+            return cast(T, value if self.is_root else pickle.loads(message))
 
     @contextmanager
     def guard(self) -> Iterator[None]:
@@ -110,17 +122,16 @@ class Team(Ranks):
             self._anyone(self.group, True)
             self._raise_everywhere(error)
         # The work is done, so a request to stop would only throw it away.
-        self._stoppable = False
-        self.meet()
+        self._meet_world(may_stop=False)
 
     def _meet_group(self) -> None:
         if self._anyone(self.group, False):
             self._raise_everywhere(None)
 
-    def _meet_world(self) -> None:
+    def _meet_world(self, *, may_stop: bool = True) -> None:
         # The group meets first: a rank that fails cannot know which meeting its group is in.
         self._meet_group()
-        reason = stop_reason() if self._stoppable else None
+        reason = stop_reason() if self._stoppable and may_stop else None
         if self._anyone(self.world, reason is not None):
             self._exchange(None if reason is None else Interrupted(f"stopped by {reason}"))
 
@@ -139,7 +150,7 @@ class Team(Ranks):
     def _exchange(self, mine: BaseException | None) -> None:
         errors = [mine]
         if self.world.comm is not None:
-            errors = self.world.comm.allgather(_portable(mine))
+            errors = self.world.comm.allgather(_portable(mine, self.world.rank))
             errors[self.world.rank] = mine
         # A real failure matters more than a request to stop that came at the same time.
         first = min(
@@ -150,12 +161,15 @@ class Team(Ranks):
         raise first
 
 
-def _portable(error: BaseException | None) -> BaseException | None:
-    """A copy of the error that survives the trip to another rank."""
+def _portable(error: BaseException | None, rank: int) -> BaseException | None:
+    """A copy of the error that survives the trip to another rank, and says where it arose."""
+    if error is None:
+        return None
     try:
-        copy: BaseException | None = pickle.loads(pickle.dumps(error))
+        copy: BaseException = pickle.loads(pickle.dumps(error))
     except Exception:
-        return HpcscatterError(f"{type(error).__name__}: {error}")
+        copy = HpcscatterError(f"{type(error).__name__}: {error}")
+    copy.add_note(f"Raised on rank {rank}:\n{''.join(traceback.format_tb(error.__traceback__))}")
     return copy
 
 

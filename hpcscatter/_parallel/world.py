@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcscatter._errors import InputError
-from hpcscatter._parallel.launcher import OPEN_MPI, find_launcher, library_name, load_mpi
+from hpcscatter._parallel.launcher import OPEN_MPI, find_launcher, library_name, load_mpi, start_mpi
 
 _OPEN_MPI_LAUNCHER = "Open MPI's mpirun"
 # Who sets which variables for the rank and the number of tasks. srun comes after the launchers
@@ -61,8 +61,7 @@ def join_world(launch: Launch) -> Any | None:
     # This pair aborts inside MPI_Init, where there is no chance to explain.
     if launch.launcher == _OPEN_MPI_LAUNCHER and mpi.get_vendor()[0] != OPEN_MPI:
         raise _wrong_launcher(mpi, f"{launch.launcher} started this job")
-    if not mpi.Is_initialized():
-        mpi.Init_thread(mpi.THREAD_FUNNELED)
+    start_mpi()
     size = mpi.COMM_WORLD.Get_size()
     if size == 1 and ((launch.tasks or 1) > 1 or launch.rank > 0):
         raise _wrong_launcher(

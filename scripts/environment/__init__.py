@@ -1,0 +1,1 @@
+"""Builds the virtual environment behind scripts/hpcscatter, with the standard library alone."""

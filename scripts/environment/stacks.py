@@ -1,0 +1,152 @@
+"""The four ways to a solver, from the best to the plainest.
+
+Each function returns a `Stack`, or raises SetupError to say why this machine cannot have it.
+"""
+
+import json
+import os
+import platform
+import shutil
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from environment.commands import SetupError, attempt, require, say
+
+DEBIAN_PACKAGES = (
+    "python3-petsc4py-complex", "python3-slepc4py-complex", "python3-mpi4py", "python3-h5py",
+    "python3-scipy", "python3-matplotlib", "python3-venv", "openmpi-bin", "libopenblas0-pthread",
+)  # fmt: skip
+_ALL_CHECKS = ("libraries", "MUMPS", "SLEPc", "MPI")
+_WHEEL_GLIBC = (2, 34)
+_DESCRIBE_PYTHON = """
+import importlib.util, json, sys, sysconfig
+print(json.dumps({
+    "executable": sys.executable,
+    "version": sys.version_info[:2],
+    "free_threaded": bool(sysconfig.get_config_var("Py_GIL_DISABLED")),
+    "modules": [name for name in ("ensurepip", "pip", "petsc4py", "mpi4py")
+                if importlib.util.find_spec(name)],
+    "path": [folder for folder in sys.path if folder.endswith("-packages")],
+}))
+"""
+
+
+@dataclass(frozen=True)
+class Python:
+    executable: str
+    version: list[int]
+    free_threaded: bool
+    modules: list[str]
+    path: list[str]
+
+
+@dataclass(frozen=True)
+class Stack:
+    """How to build an environment, and which of the doctor's checks it must then pass."""
+
+    description: str
+    python: Python
+    checks: tuple[str, ...]
+    borrowed_folders: tuple[str, ...] = ()
+    system_packages: bool = False
+    solver_wheel: bool = False
+
+
+def site() -> Stack:
+    name = os.environ.get("HPCSCATTER_PYTHON") or "python3"
+    python = _describe(name)
+    if python is None or python.version < [3, 11]:
+        raise SetupError(f"{name} is not Python 3.11 or later")
+    if "petsc4py" not in python.modules:
+        raise SetupError(f"{python.executable} has no petsc4py")
+    # Login nodes often forbid mpiexec, and that is no reason to pass over the site's MPI.
+    checks = ("libraries", "MUMPS")
+    return Stack(f"the PETSc and MPI of {python.executable}", python, checks, tuple(python.path))
+
+
+def wheel() -> Stack:
+    library, version = platform.libc_ver()
+    if (sys.platform, platform.machine(), library) != ("linux", "x86_64", "glibc"):
+        raise SetupError("the wheel is for Linux x86-64 with glibc only")
+    if tuple(map(int, version.split(".")[:2])) < _WHEEL_GLIBC:
+        raise SetupError(f"the wheel needs glibc 2.34, and this is {version}")
+    python = _find_python([3, 12])
+    description = f"a third-party wheel of PETSc, SLEPc and MUMPS, on {python.executable}"
+    return Stack(description, python, _ALL_CHECKS, solver_wheel=True)
+
+
+def debian() -> Stack:
+    python = _describe("/usr/bin/python3") if shutil.which("apt-get") else None
+    if python is None or python.version < [3, 11]:
+        raise SetupError("this is not a Debian or Ubuntu whose python3 is 3.11 or later")
+    if missing := [name for name in DEBIAN_PACKAGES if not _is_installed(name)]:
+        if os.geteuid() != 0:
+            raise SetupError(
+                "packages are missing. To get MUMPS and MPI this way, run\n"
+                f"    sudo apt-get update && sudo apt-get install {' '.join(missing)}\n"
+                "    HPCSCATTER_STACK=debian scripts/hpcscatter doctor"
+            )
+        say(f"installing with apt-get: {' '.join(missing)}")
+        attempt("dpkg", "--configure", "-a")  # finishes an installation that was interrupted
+        attempt("apt-get", "update")
+        install = ("apt-get", "-o", "DPkg::Lock::Timeout=300", "install", "-y")
+        require("install Debian's packages", *install, "--no-install-recommends", *missing)
+        python = _describe(python.executable) or python
+    # Debian's own path file leads to whichever PETSc is the default, usually the real one.
+    folders = [
+        str(max(found, key=lambda folder: folder.stat().st_mtime))
+        for name in ("petscdir", "slepcdir")
+        if (found := list(Path("/usr/lib", name).glob("*/*-complex/lib/python3/dist-packages")))
+    ]
+    description = "Debian's complex PETSc, SLEPc, MUMPS and Open MPI"
+    return Stack(description, python, _ALL_CHECKS, tuple(folders), system_packages=True)
+
+
+def superlu() -> Stack:
+    description = "SciPy's SuperLU on one process; `hpcscatter doctor` says how to get MUMPS"
+    return Stack(description, _find_python([3, 11]), ("libraries",))
+
+
+STACKS = {"site": site, "wheel": wheel, "debian": debian, "superlu": superlu}
+
+
+def _is_installed(package: str) -> bool:
+    return attempt("dpkg-query", "-W", "-f=${db:Status-Status}", package)[1] == "installed"
+
+
+def _describe(name: str) -> Python | None:
+    found = shutil.which(name)
+    if found is None:
+        return None
+    succeeded, output, _ = attempt(Path(found).absolute(), "-c", _DESCRIBE_PYTHON)
+    return Python(**json.loads(output.splitlines()[-1])) if succeeded else None
+
+
+def _find_python(least: list[int]) -> Python:
+    without_pip = None
+    for name in _python_names():
+        python = _describe(name)
+        if python is not None and python.version >= least and not python.free_threaded:
+            if {"ensurepip", "pip"} & set(python.modules):
+                return python
+            without_pip = without_pip or python
+    if without_pip is not None:
+        raise SetupError(
+            f"{without_pip.executable} has neither venv nor pip. On Debian or Ubuntu, run\n"
+            f"    sudo apt-get install python3.{without_pip.version[1]}-venv"
+        )
+    raise SetupError(f"found no Python 3.{least[1]} or later")
+
+
+def _python_names() -> Iterator[str]:
+    if chosen := os.environ.get("HPCSCATTER_PYTHON"):
+        yield chosen
+        return
+    yield from ("python3", "python3.13", "python3.12", "python3.14", sys.executable)
+    pyenv = Path(os.environ.get("PYENV_ROOT") or Path(os.environ.get("HOME", "/"), ".pyenv"))
+    try:
+        yield from map(str, sorted(pyenv.glob("versions/3.1[1-9]*/bin/python3"), reverse=True))
+    except PermissionError:  # HOME is another user's after `su`
+        return
