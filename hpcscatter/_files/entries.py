@@ -166,12 +166,14 @@ def check_size(what: str, shape: tuple[int, ...], itemsize: int = 16) -> None:
         )
 
 
-def no_such(what: str, name: str, present: list[str], remedy: str) -> str:
+def no_such(
+    what: str, name: str, present: list[str], remedy: str, candidates: list[str] | None = None
+) -> str:
     """Say that something is missing, what is there, and which of those may have been meant."""
     shown = ", ".join(repr(other[:40]) for other in present[:_NAMES_SHOWN]) or "nothing"
     more = ", ..." if len(present) > _NAMES_SHOWN else ""
-    lowered = {other.lower(): other for other in present[:1000]}
-    near = difflib.get_close_matches(name.lower(), lowered, n=1, cutoff=0.75)
+    lowered = {other.lower(): other for other in (present if candidates is None else candidates)}
+    near = difflib.get_close_matches(name.lower(), lowered, n=1, cutoff=0.7)
     guess = f" (is it {lowered[near[0]]!r}?)" if near else ""
     return f"it has no {what}{guess}, only {shown}{more}" + (f"; {remedy}" if remedy else "")
 

@@ -3,7 +3,7 @@
 from hpcscatter._errors import InputError
 from hpcscatter._files import error_model, measurements, medium, result
 from hpcscatter._files.atomic import PathLike
-from hpcscatter._files.containers import open_entries, write_entries
+from hpcscatter._files.containers import container_of, open_entries, write_entries
 from hpcscatter._files.entries import Entries, blaming, no_such
 from hpcscatter._problem.error_model import ErrorModel
 from hpcscatter._problem.measurements import Measurements
@@ -76,6 +76,15 @@ def load_error_model(path: PathLike) -> ErrorModel:
     with open_entries(path) as entries, blaming(path):
         expect(entries, "an error model", remedy="give a file that `hpcscatter learn` wrote")
         return error_model.read_error_model(entries)
+
+
+def contents_of_file(path: PathLike) -> str | None:
+    """Say what a file holds; None if that takes a reader of measurements to find out."""
+    with blaming(path):
+        if container_of(path) == "text":
+            return None
+        with open_entries(path) as entries:
+            return contents_of(entries)
 
 
 def contents_of(entries: Entries) -> str | None:

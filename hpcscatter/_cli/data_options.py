@@ -1,0 +1,84 @@
+"""The options that say how to read a file of measurements."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hpcscatter._errors import InputError
+
+if TYPE_CHECKING:
+    from hpcscatter._parallel.team import Team
+    from hpcscatter._problem.measurements import Measurements
+
+_KEYWORDS = ("domain", "axes", "wave_speed", "degrees", "conjugate", "calibrate", "wavenumbers")
+
+
+def add_data_arguments(parser: argparse.ArgumentParser) -> None:
+    # Before Python 3.14, argparse takes a number such as -1e-2 for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    group = parser.add_argument_group("reading the data")
+    group.add_argument(
+        "--domain",
+        nargs=4,
+        type=float,
+        metavar=("X0", "X1", "Y0", "Y1"),
+        help="the rectangle that holds the scatterer, in place of the file's",
+    )
+    group.add_argument(
+        "--wavenumbers",
+        nargs=2,
+        type=float,
+        metavar=("MIN", "MAX"),
+        help="use only the wavenumbers in this range",
+    )
+    group.add_argument(
+        "--name",
+        action="append",
+        dest="names",
+        metavar="OURS=YOURS",
+        help="your name for an array or a column, such as scattered=Es; may be repeated",
+    )
+    group.add_argument(
+        "--axes",
+        metavar="ORDER",
+        help="the order of the fields' axes, if not WSR: wavenumbers, sources, receivers",
+    )
+    group.add_argument(
+        "--wave-speed",
+        type=float,
+        metavar="C",
+        help="the background's wave speed, in the data's units, if the data give frequencies",
+    )
+    group.add_argument("--degrees", action="store_true", help="angles are in degrees")
+    group.add_argument("--conjugate", action="store_true", help="the fields follow exp(+i omega t)")
+    group.add_argument(
+        "--calibrate",
+        action="store_true",
+        help="scale each source so that its measured incident field is that of a unit source",
+    )
+
+
+def data_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `read_measurements` that the user has given."""
+    names: dict[str, str] = {}
+    for pair in args.names or ():
+        ours, _, theirs = pair.partition("=")
+        if not (ours and theirs) or ours in names:
+            raise InputError(
+                f"--name {pair}: write OURS=YOURS, such as scattered=Es, once for each of our names"
+            )
+        names[ours] = theirs
+    options = {keyword: getattr(args, keyword) for keyword in _KEYWORDS} | {"names": names or None}
+    return {
+        key: value for key, value in options.items() if value is not None and value is not False
+    }
+
+
+def read_data(path: str | Path, args: argparse.Namespace, team: Team) -> Measurements:
+    """Read measurements on one rank, and give them to all."""
+    from hpcscatter._files.reader import read_measurements
+
+    return team.on_root(lambda: read_measurements(path, **data_options(args)))

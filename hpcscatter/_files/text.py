@@ -1,0 +1,119 @@
+"""Text as editors and spreadsheets save it: any common encoding, line end and decimal mark."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+from typing import TextIO
+
+from hpcscatter._errors import InputError
+
+# About two million rows, which take half a minute to read.
+MAX_TEXT_BYTES = 250_000_000
+# How far into a file its header, or its first row of numbers, may lie.
+PREAMBLE_LINES = 200
+
+_PEEK_BYTES = 4096
+_LONGEST_LINE = 100_000
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
+# What may pad a cell unseen. Control-Z ends the files of old DOS programs.
+BLANKS = " \t\r\n\f\v\x1a\u00a0\u2007\u2009\u200b\u202f\u3000\ufeff"
+_NOT_MEASURED = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e"})
+_NUMBER = re.compile(r"[+-]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}([., '’\u00a0\u2009\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII
+)
+_LONGEST_NUMBER = 400
+
+
+def open_text(path: Path) -> TextIO:
+    """Open in the encoding that the first bytes show. Every kind of line end reads as "\\n"."""
+    size = path.stat().st_size
+    if size > MAX_TEXT_BYTES:
+        raise InputError(
+            f"it is {size / 1e6:,.0f} MB, and the limit for text is {MAX_TEXT_BYTES / 1e6:.0f} MB; "
+            "save the arrays as HDF5, .mat or .npz"
+        )
+    with path.open("rb") as stream:
+        start = stream.read(_PEEK_BYTES)
+    return path.open(encoding=_encoding(start), errors="replace")
+
+
+def first_lines(path: Path) -> list[str]:
+    """The lines that tell what kind of text this is."""
+    with open_text(path) as stream:
+        lines = [stream.readline(_LONGEST_LINE) for _ in range(PREAMBLE_LINES)]
+    return [] if any("\0" in line for line in lines[:3]) else lines
+
+
+class NumberReader:
+    """Reads the numbers of one file, and notes whether they agree on the decimal mark."""
+
+    def __init__(self) -> None:
+        self._marks: set[str] = set()
+        self._doubtful: dict[str, str] = {}
+
+    def read(self, cell: str, line: int, column: str) -> float:
+        """Return a finite number, or NaN for a cell that says that nothing was measured."""
+        text = cell.strip(BLANKS)
+        if len(text) > _LONGEST_NUMBER:
+            raise InputError(f"{_place(line, column, text)}, which is too long for a number")
+        plain = _NUMBER.fullmatch(text)
+        if plain is None:
+            if text.lower() in _NOT_MEASURED:
+                return math.nan
+            text = text.translate(_SPELLINGS)
+            plain = _NUMBER.fullmatch(text)
+        grouped = _GROUPED.fullmatch(text)
+        if plain and grouped:
+            self._doubtful.setdefault(grouped[1], _place(line, column, text))
+        elif plain:
+            self._marks.add(plain[1] or plain[2])
+        elif grouped:
+            self._marks.add({".": ",", ",": "."}.get(grouped[1], ""))
+            text = text.replace(grouped[1], "")
+        elif text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
+            text = "inf"
+        else:
+            raise InputError(f"{_place(line, column, cell)}; write a plain number, such as -1.5e-3")
+        value = float(text.replace(",", "."))
+        if math.isinf(value):
+            raise InputError(
+                f"{_place(line, column, cell)}, which is infinite; write NaN if it was not measured"
+            )
+        return value
+
+    def check_marks(self) -> None:
+        """Refuse a number such as 1,250 in a file whose other numbers have decimal points."""
+        for mark, place in self._doubtful.items():
+            other = "," if mark == "." else "."
+            if other in self._marks or (other in self._doubtful and mark not in self._marks):
+                raise InputError(
+                    f"{place}, where {mark!r} may separate thousands, since other numbers have "
+                    f"{other!r} as their decimal mark; save without thousands separators"
+                )
+
+
+def _place(line: int, column: str, cell: str) -> str:
+    return f"line {line}: {column} is {cell.strip(BLANKS)[:40]!r}"
+
+
+def _encoding(start: bytes) -> str:
+    for encoding, marks in _MARKS.items():
+        if start.startswith(marks):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) // 4 > 2 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        # Digits are the same in every code page, so a wrong guess cannot change a number.
+        return "cp1252"
+    return "utf-8"
