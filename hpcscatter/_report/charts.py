@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from hpcscatter._problem.arrays import Array
 from hpcscatter._problem.medium import Medium
-from hpcscatter._report.colours import BLUE, CATEGORIES, INK, MISSING, MUTED, VERMILION
+from hpcscatter._report.colours import BLUE, CATEGORIES, INK, MISSING, VERMILION
 from hpcscatter._report.panel import Chart
 from hpcscatter._report.subject import DEVIATIONS_95, Part, Subject
 from hpcscatter._report.verdict import noise_was_given
@@ -68,7 +68,7 @@ def section_charts(subject: Subject) -> list[Chart]:
     medium, display = subject.result.medium, subject.display
     row, column = np.unravel_index(np.abs(medium.q).argmax(), medium.q.shape)
     along_x, along_y = (
-        np.linspace(*each[[0, -1]], _SECTION_POINTS) for each in (medium.x, medium.y)
+        np.linspace(each[0], each[-1], _SECTION_POINTS) for each in (medium.x, medium.y)
     )
     charts = []
     for part in subject.parts:
@@ -97,7 +97,7 @@ def spectrum_charts(subject: Subject) -> list[Chart]:
         style = "o-" if len(spectrum) < 50 else "-"
         axes.plot(np.arange(1, len(spectrum) + 1), spectrum, style, color=BLUE, markersize=3.5)
         axes.axhline(1, color=INK, ls="--", linewidth=1, label="data and prior weigh the same")
-        axes.xaxis.set_major_locator(MaxNLocator(_MOST_TICKS, integer=True))
+        axes.locator_params(axis="x", integer=True)
         _scale_to(axes, np.append(spectrum, 1))
 
     labels = "direction", "eigenvalue"
@@ -146,8 +146,6 @@ def _draw_section(subject: Subject, part: Part, x: Array, y: Array, axes: Axes) 
         axes.set_ylim(axes.get_ylim())
         axes.plot(position, cut(subject.baseline.medium), color=VERMILION, lw=0.9, label="RLM")
     axes.set_xlim(position[0], position[-1])
-    axes.xaxis.set_major_locator(MaxNLocator(_MOST_TICKS, steps=[1, 2, 5, 10]))
-    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 5))
 
 
 def _draw_shares(shares: Array, ticks: Sequence[str], axes: Axes) -> None:
@@ -180,7 +178,7 @@ def _scale_to(axes: Axes, values: Array) -> None:
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 3) if spread < 1e3 else (1,), numticks=8))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: _short(value)))
     axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.tick_params(which="minor", left=False, color=MUTED)
+    axes.tick_params(which="minor", left=False)
 
 
 def _short(value: float) -> str:

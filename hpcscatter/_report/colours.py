@@ -46,7 +46,10 @@ def scale_for(images: Iterable[Array], centre: float) -> Scale:
     below, above = max(centre - values.min(), 0), max(values.max() - centre, 0)
     if min(below, above) >= _SIGNED_FROM * max(below, above):
         return centred_scale(max(below, above), centre)
-    return Scale(colormaps["viridis"], centre - below, centre + above)
+    # The background is the dark end either way.
+    return Scale(
+        colormaps["viridis" if above > below else "viridis_r"], centre - below, centre + above
+    )
 
 
 def centred_scale(reach: float, centre: float = 0.0) -> Scale:

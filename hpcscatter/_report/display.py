@@ -72,12 +72,12 @@ class Display:
         return QUANTITIES[self.quantity].symbol
 
     def label(self, prefix: str = "") -> str:
-        """The quantity in words. The background's value stands in for its unit."""
+        """The quantity, or its part "Re " or "Im ". The background's value stands in for a unit."""
         name, symbol, _ = QUANTITIES[self.quantity]
         if self.quantity == "contrast":
             return f"{name} {prefix}{symbol}"
         value = self.background if self.background.imag else self.background.real
-        return f"{name} {prefix}{symbol} (background {value:g})".replace("j)", "i)")
+        return f"{prefix + symbol if prefix else name} (background {value:g})".replace("j)", "i)")
 
     @property
     def wavenumber_label(self) -> str:

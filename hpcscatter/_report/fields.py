@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import MaxNLocator
 
 from hpcscatter._problem.acquisition import domain_of
 from hpcscatter._problem.arrays import Array
@@ -41,6 +40,7 @@ def field_maps(subject: Subject, indices: Sequence[int]) -> list[Map]:
             title=title,
             values=frames[-1],
             frames=list(frames),
+            frame_note=f" (κ = {number(subject.wavenumbers[indices[-1]], 4)})",
             scale=scale,
             extent=(0.5, receivers + 0.5, 0.5, sources + 0.5),
             labels=("receiver", "source", "real part / rms measured field"),
@@ -72,8 +72,7 @@ def trace_chart(subject: Subject, index: int) -> Chart:
             axes.plot(shown + 1, dots, "o", color=colour, ms=size, mew=0, label=f"measured, {name}")
             label = "predicted" if name == "Im" else None
             axes.plot(shown + 1, line, color=INK, linewidth=0.6, label=label)
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        axes.ticklabel_format(axis="y", scilimits=(-2, 4))
+        axes.locator_params(axis="x", integer=True)
 
     title = f"A typical source (no. {source + 1}) at κ = {number(subject.wavenumbers[index], 4)}"
     return Chart("trace", title, ("receiver", "scattered field"), draw)

@@ -10,7 +10,7 @@ from hpcscatter._problem.medium import Medium, interpolate
 from hpcscatter._report.colours import Scale, centred_scale, magnitude_scale, scale_for
 from hpcscatter._report.panel import Map
 from hpcscatter._report.subject import Errors, Part, Subject, cell_centres
-from hpcscatter._report.words import percent
+from hpcscatter._report.words import number, percent
 
 # Pixels along the longer side. A slider has many frames, so they are smaller.
 _PIXELS, _FRAME_PIXELS = 600, 300
@@ -66,8 +66,8 @@ def sample_maps(subject: Subject) -> list[Map]:
     scale = _image_scale(subject, part)
     draws = [_shown(subject, part, medium, q) for q in uncertainty.samples[:_SAMPLES_SHOWN]]
     return [
-        _map(subject, part, f"sample-{number}", f"Posterior sample {number}", values, scale)
-        for number, values in enumerate(draws, 1)
+        _map(subject, part, f"sample-{count}", f"Posterior sample {count}", values, scale)
+        for count, values in enumerate(draws, 1)
     ]
 
 
@@ -81,13 +81,13 @@ def stage_maps(subject: Subject, stages: Sequence[int]) -> list[Map]:
         images = [np.zeros_like(baseline.medium.q), *(stage.q for stage in baseline.history)]
         matching = [images[np.count_nonzero(reached <= stage.wavenumber)] for stage in chosen]
         films.append(("baseline-stage", "Plain RLM", baseline.medium, matching))
-    maps = []
+    maps, note = [], f" (κ = {number(chosen[-1].wavenumber, 4)})"
     for part in subject.parts:
         scale = _image_scale(subject, part)
         for name, title, grid, film in films:
             frames = [_shown(subject, part, grid, q, _FRAME_PIXELS) for q in film]
             last = _map(subject, part, name, f"{title} at this stage", frames[-1], scale)
-            maps.append(replace(last, frames=frames))
+            maps.append(replace(last, frames=frames, frame_note=note))
     return maps
 
 

@@ -18,13 +18,16 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from hpcscatter._problem.arrays import Array
 from hpcscatter._report.colours import INK, MUTED, RULE, Scale
 
-LABEL_SIZE, TICK_SIZE = 10.5, 9.5
-_WIDTH, _LEFT, _BOTTOM, _TOP, _TITLE = 4.7, 0.76, 0.52, 0.2, 0.22
-_RIGHT, _RIGHT_OF_MAP, _BAR_GAP, _BAR_WIDTH = 0.14, 0.98, 0.1, 0.13
+_LABEL_SIZE, _TICK_SIZE = 10.5, 9.5
+_WIDTH, _LEFT, _BOTTOM, _TOP, _TITLE = 4.8, 0.8, 0.52, 0.2, 0.22
+_RIGHT, _RIGHT_OF_MAP, _BAR_GAP, _BAR_WIDTH = 0.2, 1.04, 0.1, 0.13
 _CHART_HEIGHT, _LEGEND_HEIGHT = 2.35, 0.3
 # A thinner domain is stretched, since its axis would have no room for numbers.
 _THINNEST = 0.25
-_SHORTEST_BAR = 2.0
+# The height that a colour bar's label needs, however flat the map.
+_ROOM_FOR_LABEL = 2.0
+# Numbers beyond these powers of ten get a common factor, or they would outgrow the margins.
+_PLAIN_POWERS = (-3, 4)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +41,7 @@ class Map:
         labels: of the x axis, the y axis and the colour bar.
         table: whether the axes count entries, rather than measure lengths.
         frames: what a slider shows in place of `values`.
+        frame_note: which frame `values` is, for a figure that has no slider to say so.
     """
 
     name: str
@@ -48,6 +52,7 @@ class Map:
     labels: tuple[str, str, str]
     table: bool = False
     frames: Sequence[Array] = ()
+    frame_note: str = ""
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,7 @@ def place(panel: Panel) -> tuple[Box, float, float]:
     ratio = _CHART_HEIGHT / side if panel.table else (top - bottom) / (right - left)
     ratio = min(max(ratio, _THINNEST), 1 / _THINNEST)
     width, height = side * min(1, 1 / ratio), side * min(1, ratio)
-    room = max(height, _SHORTEST_BAR)
+    room = max(height, _ROOM_FOR_LABEL)
     box = Box(_LEFT + (side - width) / 2, _BOTTOM + (room - height) / 2, width, height)
     return box, _WIDTH, _BOTTOM + room + _TOP
 
@@ -89,7 +94,8 @@ def figure_of(rows: Sequence[Sequence[Panel]], *, titles: bool = True) -> Figure
     """Draw the panels on a grid."""
     cell_height = max(place(panel)[2] for row in rows for panel in row) + _TITLE * titles
     size = _WIDTH * max(map(len, rows)), cell_height * len(rows)
-    figure = Figure(figsize=size, facecolor="white", layout="none")
+    figure = Figure(figsize=size, facecolor="white")
+    figure.set_layout_engine("none")
 
     def add_axes(box: Box, row: int, column: int) -> Axes:
         left, bottom = box.left + column * _WIDTH, box.bottom + row * cell_height
@@ -102,7 +108,7 @@ def figure_of(rows: Sequence[Sequence[Panel]], *, titles: bool = True) -> Figure
             axes = add_axes(box, row, column)
             if isinstance(panel, Map):
                 left = box.left + box.width + _BAR_GAP
-                bar = Box(left, _BOTTOM, _BAR_WIDTH, height - _BOTTOM - _TOP)
+                bar = Box(left, box.bottom, _BAR_WIDTH, box.height)
                 _draw_map(figure, axes, add_axes(bar, row, column), panel)
             else:
                 _draw_chart(axes, panel)
@@ -110,7 +116,9 @@ def figure_of(rows: Sequence[Sequence[Panel]], *, titles: bool = True) -> Figure
             if titles:
                 x = (box.left + box.width / 2 + column * _WIDTH) / size[0]
                 y = (height + row * cell_height) / size[1]
-                figure.text(x, y, panel.title, ha="center", size=LABEL_SIZE + 0.5, color=INK)
+                title = panel.title + (panel.frame_note if isinstance(panel, Map) else "")
+                plain = {"parse_math": False, "usetex": False}
+                figure.text(x, y, title, plain, ha="center", size=_LABEL_SIZE + 0.5, color=INK)
     return figure
 
 
@@ -132,31 +140,36 @@ def _draw_map(figure: Figure, axes: Axes, bar_axes: Axes, panel: Map) -> None:
         interpolation="nearest",
     )
     axes.grid(False)
+    axes.ticklabel_format(scilimits=_PLAIN_POWERS)
     box = place(panel)[0]
-    for axis, ticks in ((axes.xaxis, 1.7 * box.width), (axes.yaxis, 2 * box.height + 1)):
-        locator = MaxNLocator(round(ticks), steps=[1, 2, 5, 10], integer=panel.table, min_n_ticks=1)
+    for axis, ticks in ((axes.xaxis, 1.7 * box.width), (axes.yaxis, 2 * box.height + 2)):
+        locator = MaxNLocator(
+            round(ticks), steps=[1, 2, 5, 10], integer=panel.table, min_n_ticks=2 - panel.table
+        )
         axis.set_major_locator(locator)
     # An arrow on the bar says that the picture goes beyond it.
     slack = 0.01 * (scale.high - scale.low)
     under = bool(np.any(panel.values < scale.low - slack))
     over = bool(np.any(panel.values > scale.high + slack))
     numbers = ScalarFormatter(useOffset=False)
-    numbers.set_powerlimits((-3, 5))
+    numbers.set_powerlimits(_PLAIN_POWERS)
     figure.colorbar(
         image,
         cax=bar_axes,
         extend=("neither", "min", "max", "both")[under + 2 * over],
-        ticks=MaxNLocator(6, steps=[1, 2, 5, 10]),
+        ticks=MaxNLocator(round(2 * box.height + 2), steps=[1, 2, 5, 10]),
         format=numbers,
     )
     bar_axes.yaxis.set_offset_position("left")
-    _label(bar_axes, "", panel.labels[2], size=TICK_SIZE - (len(panel.labels[2]) > 36))
+    _label(bar_axes, "", panel.labels[2], size=_TICK_SIZE)
 
 
 def _draw_chart(axes: Axes, panel: Chart) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color=RULE, linewidth=0.7)
     axes.set_axisbelow(True)
+    axes.ticklabel_format(scilimits=_PLAIN_POWERS)
+    axes.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
     panel.draw(axes)
     if entries := len(axes.get_legend_handles_labels()[1]):
         axes.legend(
@@ -164,7 +177,7 @@ def _draw_chart(axes: Axes, panel: Chart) -> None:
             bbox_to_anchor=(1, 1.01),
             ncols=entries,
             frameon=False,
-            fontsize=TICK_SIZE - 0.5,
+            fontsize=_TICK_SIZE - 0.5,
             labelcolor=INK,
             borderaxespad=0,
             handlelength=1.5 if entries <= 4 else 0.8,
@@ -173,10 +186,10 @@ def _draw_chart(axes: Axes, panel: Chart) -> None:
         )
 
 
-def _label(axes: Axes, x: str, y: str, size: float = LABEL_SIZE) -> None:
+def _label(axes: Axes, x: str, y: str, size: float = _LABEL_SIZE) -> None:
     # The user's unit is in these labels, and must not be read as TeX.
     for write, text in ((axes.set_xlabel, x), (axes.set_ylabel, y)):
         write(text, size=size, color=INK, parse_math=False, usetex=False)
-    axes.tick_params(which="both", labelsize=TICK_SIZE, color=MUTED, labelcolor=INK)
+    axes.tick_params(which="both", labelsize=_TICK_SIZE, color=MUTED, labelcolor=INK)
     for spine in axes.spines.values():
         spine.set(edgecolor=MUTED, linewidth=0.7)

@@ -62,7 +62,7 @@ def sections_of(subject: Subject) -> list[Section]:
 
 def _stages(subject: Subject) -> Section | None:
     history, errors = subject.result.history, subject.errors
-    if not history:
+    if len(history) < 2:
         return None
     shown = fields.thinned(len(history), _MOST_FRAMES).tolist()
     stops = [
@@ -174,7 +174,7 @@ def _fit(subject: Subject) -> Section | None:
             charts.fit_chart(subject),
             fields.trace_chart(subject, shown[-1]),
         ],
-        tables=[Table("The figures at each wavenumber", rows, header, folded=True)],
+        tables=[Table("Noise and residual at each wavenumber", rows, header, folded=True)],
     )
 
 

@@ -11,6 +11,8 @@ from hpcscatter._report.words import counted, listed, number, percent, span
 
 # A residual within this factor of the noise counts as noise: a stated level is rarely better known.
 _TOLERANCE = 1.5
+# With no noise level to go by, a residual of this part of the field is not called a match.
+_POOR_FIT = 0.3
 
 Tone = Literal["good", "unchecked", "caution"]
 
@@ -43,9 +45,11 @@ def _fit(subject: Subject) -> tuple[Tone, str, str]:
     misfit, noise = result.misfit[used], result.noise[used]
     residual = f"The residual is {_range(misfit)} of the measured field"
     if not noise_was_given(subject):
+        poor = _rms(misfit) >= _POOR_FIT
+        relation = "misses the data by" if poor else "matches the data to"
         return (
-            "unchecked",
-            f"The image leaves {percent(_rms(misfit))} of the data unexplained",
+            "caution" if poor else "unchecked",
+            f"The image {relation} {percent(_rms(misfit))}",
             f"{residual}. No noise level was given, so it was estimated from the residual "
             f"({_range(noise)}), and their agreement is no independent check of the fit. "
             "If your measurements are better than that, the model has missed something.",
