@@ -145,8 +145,14 @@ def _fit(subject: Subject) -> Section | None:
         return None
     shown = used[fields.thinned(len(used), _MOST_FRAMES)].tolist()
     text = "The fields that the final image predicts"
-    text += ", with the learned mean error added." if result.weights is not None else "."
-    text += " A good fit leaves a difference with no pattern; note its own colour scale."
+    if result.weights is None:
+        text += ". A good fit leaves a difference with no pattern."
+    else:
+        text += (
+            ", with the learned mean error added. The difference may keep patterns that the "
+            "error model allows for; those do not count in the residual."
+        )
+    text += " The difference has a colour scale of its own."
     if np.isnan(result.data.scattered[used]).any():
         text += " Grey entries were not measured."
     rows = [

@@ -43,7 +43,8 @@ def _fit(subject: Subject) -> tuple[Tone, str, str]:
     if not used.size:
         return "caution", "No data were fitted", "The image says nothing about the scatterer."
     misfit, noise = result.misfit[used], result.noise[used]
-    residual = f"The residual is {_range(misfit)} of the measured field"
+    beyond = "" if result.weights is None else " that the error model does not explain"
+    residual = f"The residual{beyond} is {_range(misfit)} of the measured field"
     if not noise_was_given(subject):
         poor = _rms(misfit) >= _POOR_FIT
         relation = "misses the data by" if poor else "matches the data to"

@@ -47,7 +47,12 @@ def test_any_text_survives_as_text(text):
             {"components": 3, "uncertainty": True},
             {"figure-weights", "figure-responsibilities", "figure-deviation", "figure-spectrum"},
             {"figure-image-imaginary", "figure-truth"},
-            ["8 plane waves", "80 eigenpairs were kept.", "hpcscatter invert data.h5"],
+            [
+                "8 plane waves",
+                "80 eigenpairs were kept.",
+                "error model does not explain",
+                "hpcscatter invert data.h5",
+            ],
         ),
         (
             {"wavenumbers": [6 + 0.6j, 3 + 0.3j], "absorbing": True, "line_sources": True},
