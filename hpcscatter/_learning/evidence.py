@@ -8,6 +8,7 @@ from hpcscatter._progress import duration
 
 def describe(model: ErrorModel) -> str:
     """Return the tables of evidence for K, the rank and δ, and the time that each part took."""
+    count = model.evidence[0]["samples"]
     numbers = sorted({trial["components"] for row in model.evidence for trial in row["tried"]})
     gains = [["wavenumber", *(f"K={number}" for number in numbers)]]
     shapes = [
@@ -36,10 +37,11 @@ def describe(model: ErrorModel) -> str:
     )
     return "\n".join(
         [
-            "Held-out log-likelihood over that of K=1, in nats a sample (standard error):",
+            "Held-out gain in log-likelihood over K=1 along the leading axes, in nats a sample",
+            "(standard error):",
             *_aligned(gains),
             "",
-            f"Chosen on held-out samples, then fitted to all {model.evidence[0]['samples']}:",
+            f"Chosen on held-out samples along all axes, then fitted to all {count}:",
             *_aligned(shapes),
             "",
             f"time: {', '.join(times)}",

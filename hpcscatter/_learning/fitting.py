@@ -13,8 +13,10 @@ from hpcscatter._problem.acquisition import Acquisition
 from hpcscatter._problem.arrays import Array
 from hpcscatter._progress import Progress, log
 
-# The inversion adds the measurement noise, which hides detail this far below the error.
-_RESOLUTION = 3e-3
+# The inversion adds the measurement noise, seldom under 1% of the field, so detail below this
+# share of the field is not modelled; but that is kept between these shares of the error.
+_FIELD_RESOLUTION = 2e-3
+_FINEST, _COARSEST = 3e-3, 3e-2
 # With fewer samples than this, too few are held out to tell how wide the errors are.
 _FEW_SAMPLES = 20
 # EM holds about this many copies of one wavenumber's samples, and of its covariances.
@@ -41,17 +43,27 @@ def fit_wavenumbers(
     components: int | None,
     team: Team,
     seed: int,
+    relative_errors: Array | None = None,
 ) -> list[Fit]:
-    """Fit each wavenumber in turn; `errors_at` gives this worker's samples there, (n, S, R)."""
+    """Fit each wavenumber in turn.
+
+    Args:
+        errors_at: gives this worker's samples at one wavenumber, (n, S, R).
+        relative_errors: rms error over rms field, (W,), if the field is known.
+    """
     total = len(acquisition.wavenumbers)
     progress = Progress("fitting", total)
+    resolutions = np.full(total, _FINEST)
+    if relative_errors is not None:
+        detail = _FIELD_RESOLUTION / np.maximum(relative_errors, _FIELD_RESOLUTION)
+        resolutions = np.clip(detail, _FINEST, _COARSEST)
     fits = []
     for index, wavenumber in enumerate(acquisition.wavenumbers):
         errors = errors_at(index)
         try:
             with team.clock.phase("dense"):
                 fit = fit_mixture(
-                    errors, team, components=components, resolution=_RESOLUTION, seed=seed
+                    errors, team, components=components, resolution=resolutions[index], seed=seed
                 )
         except InputError as error:
             # The same exception goes on, since the team may have shared it already.

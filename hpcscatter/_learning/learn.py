@@ -16,6 +16,7 @@ from hpcscatter._learning.fitting import fit_wavenumbers, require_room
 from hpcscatter._learning.media import FEWEST_SAMPLES, Media, training_media
 from hpcscatter._learning.sampling import collect_samples, open_sampler
 from hpcscatter._mixture.fit import checked_components, checked_seed
+from hpcscatter._mixture.subspace import energy
 from hpcscatter._parallel.team import Communicator, open_team
 from hpcscatter._problem.acquisition import Acquisition, domain_of
 from hpcscatter._problem.arrays import Array, checked_array
@@ -90,12 +91,15 @@ def learn(
             errors, field = collect_samples(sampler, training.count, acquisition.shape, saved, team)
 
         sampled = time.perf_counter()
-        fits = fit_wavenumbers(lambda index: errors[:, index], acquisition, number, team, seed)
+        field = np.where(field > 0, field, np.inf)
+        squares = team.sum(energy(errors).sum(axis=(0, 2))) / training.count
+        relative = np.sqrt(squares / np.prod(acquisition.shape[1:])) / field
+        fits = fit_wavenumbers(lambda at: errors[:, at], acquisition, number, team, seed, relative)
         held_out = np.array([fit.held_out_rms for fit in fits])
         return ErrorModel(
             acquisition=acquisition,
             mesh=str(choice),
-            unexplained=np.divide(held_out, field, out=np.zeros_like(field), where=field > 0),
+            unexplained=held_out / field,
             _mixtures=tuple(fit.mixture for fit in fits),
             evidence=[fit.evidence for fit in fits],
             timings={"sampling": sampled - began, "em": time.perf_counter() - sampled},

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp
 
 Array = NDArray[Any]
 
@@ -62,9 +61,10 @@ def log_joint(mixture: BlockMixture, samples: Array) -> Array:
 
 def posterior(joint: Array) -> tuple[Array, Array]:
     """Return each sample's log-likelihood, (n,), and responsibilities γ, (n, K)."""
-    scores = logsumexp(joint, axis=1) if len(joint) else np.zeros(0)
-    responsibilities = np.exp(joint - scores[:, None])
-    return scores, responsibilities / responsibilities.sum(axis=1, keepdims=True)
+    peak = joint.max(axis=1)
+    odds = np.exp(joint - peak[:, None])
+    total = odds.sum(axis=1)
+    return peak + np.log(total), odds / total[:, None]
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:

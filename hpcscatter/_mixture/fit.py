@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from hpcscatter._errors import InputError
-from hpcscatter._mixture.calibration import Calibration
 from hpcscatter._mixture.density import Array, BlockMixture, complex_normal, squared
 from hpcscatter._mixture.em import (
     Components,
@@ -17,9 +16,9 @@ from hpcscatter._mixture.em import (
     run_em,
     statistics,
 )
-from hpcscatter._mixture.selection import Split, choose_labels, choose_shape, levels
+from hpcscatter._mixture.selection import Split, choose, levels
 from hpcscatter._mixture.sharing import phases
-from hpcscatter._mixture.subspace import Reduced, energy, reduce_blocks
+from hpcscatter._mixture.subspace import Reduced, energy, probes, reduce_blocks
 from hpcscatter._parallel.team import Ranks
 
 # The most axes of a block. Receivers around a domain ten wavelengths wide see about this many.
@@ -103,10 +102,10 @@ def fit_mixture(
 
     # The choices are made with a centre and a basis that never saw the held-out samples.
     shift = _recentre(centred, training, ranks)
-    _, reduced = reduce_blocks(centred, sketch, training, lengths, least, ranks)
+    reduced = _first_reduction(centred, sketch, training, lengths, least, ranks)
     split = Split(reduced, held, training, indices, count, variances, least)
-    chosen, gains = choose_labels(split, components, seed, ranks)
-    pooling, calibration, score = choose_shape(split, chosen.labels, ranks)
+    chosen, gains = choose(split, components, seed, ranks)
+    pooling, calibration = chosen.pooling, chosen.calibration
     held_out, missed = _held_out_energies(split, chosen.labels, ranks)
 
     centred += shift[:, None]
@@ -114,12 +113,11 @@ def fit_mixture(
     basis, reduced = reduce_blocks(centred, sketch, held | training, lengths, least, ranks)
     sums = statistics(reduced, occupied(chosen.labels, ranks), ranks)
     floors = calibration.floors(levels(sums, variances, lengths), least)
-    # The floor is δ over the widening here, and δ once the variances have been widened.
-    limits = Constraints(
-        pooling, pooled_targets(sums), floors / calibration.widening, calibration.rank
-    )
+    # Eigenvalues this far below δ may still be widened beyond it.
+    lowest = floors / calibration.widening[: calibration.rank].max(initial=1)
+    limits = Constraints(pooling, pooled_targets(sums), lowest, calibration.rank)
     fitted, _, _ = run_em(reduced, sums, limits, ranks, max(2, _FINAL_STEPS // len(lengths)))
-    mixture = _assembled(fitted, calibration, centre, basis * present[:, :, None])
+    mixture = _assembled(calibration.applied(fitted, floors), centre, basis * present[:, :, None])
 
     evidence = {
         "samples": count,
@@ -128,9 +126,9 @@ def fit_mixture(
         "tried": [{"components": k, "gain": gain, "error": error} for k, gain, error in gains],
         "rank": mixture.factors.shape[3] if mixture.factors.any() else 0,
         "floor": float(np.sqrt(mixture.weights @ mixture.floors @ lengths / entries)),
-        "widening": calibration.widening,
+        "widening": float(np.exp(np.log(calibration.widening[: calibration.rank or 1]).mean())),
         "pooling": pooling,
-        "score": score / entries,
+        "score": chosen.score / entries,
         "rms": float(np.sqrt(variance + squared(centre).sum() / entries)),
         "missed": missed / max(held_out, least),
     }
@@ -163,6 +161,21 @@ def _recentre(values: Array, used: Array, ranks: Ranks) -> Array:
     return mean
 
 
+def _first_reduction(
+    centred: Array, sketch: Array, used: Array, lengths: Array, least: float, ranks: Ranks
+) -> Reduced:
+    """Reduce with as narrow a sketch as two blocks suggest, unless some block then fills it."""
+    few = probes(len(lengths), 2)
+    if len(lengths) > 2 * len(few):
+        _, pilot = reduce_blocks(centred[few], sketch, used, lengths[few], least, ranks)
+        width = pilot.width + 2 * _EXTRA_AXES
+        if width < sketch.shape[1]:
+            _, reduced = reduce_blocks(centred, sketch[:, :width], used, lengths, least, ranks)
+            if reduced.width <= width - _EXTRA_AXES:
+                return reduced
+    return reduce_blocks(centred, sketch, used, lengths, least, ranks)[1]
+
+
 def _warm_sketch(random: Array, reduced: Reduced, ranks: Ranks) -> Array:
     """The coordinates so far, which make the next sketch a power step, and then random numbers."""
     width = min(random.shape[1], reduced.width + _EXTRA_AXES)
@@ -183,20 +196,18 @@ def _held_out_energies(split: Split, labels: Array, ranks: Ranks) -> tuple[float
     return float((inside + outside) / count), float(outside / count)
 
 
-def _assembled(
-    fitted: Components, calibration: Calibration, centre: Array, basis: Array
-) -> BlockMixture:
-    """Widen the covariances, and put the components in order of decreasing weight."""
+def _assembled(fitted: Components, centre: Array, basis: Array) -> BlockMixture:
+    """Leave the reduced coordinates, and put the components in order of decreasing weight."""
     # Rounded, so that equal weights keep one order on any number of ranks.
     order = np.argsort(-fitted.weights.round(9), kind="stable")
     order = order[fitted.weights[order] > 1e-12]
-    excess = calibration.widening * (fitted.variances - fitted.floors[..., None])[order]
-    rank = max(1, (excess > 0).sum(axis=2).max())
+    excess = (fitted.variances - fitted.floors[..., None])[order]
+    rank = 1 + np.flatnonzero(excess.any(axis=(0, 1))).max(initial=0)
     axes = fitted.axes[order][..., :rank]
     return BlockMixture(
         weights=fitted.weights[order] / fitted.weights[order].sum(),
         means=centre + (basis @ fitted.means[order][..., None])[..., 0],
         basis=basis,
         factors=axes * phases(axes) * np.sqrt(excess[:, :, None, :rank]),
-        floors=calibration.widening * fitted.floors[order],
+        floors=fitted.floors[order],
     )

@@ -1,10 +1,11 @@
 """Choosing the number of components and the shape of their covariances by held-out likelihood."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from hpcscatter._mixture.calibration import TIE, Calibration, calibrate
+from hpcscatter._mixture.calibration import MOST_WIDENING, TIE, Calibration, calibrate
 from hpcscatter._mixture.density import Array
 from hpcscatter._mixture.em import (
     Components,
@@ -17,11 +18,15 @@ from hpcscatter._mixture.em import (
     run_em,
     statistics,
 )
-from hpcscatter._mixture.start import first_labels
-from hpcscatter._mixture.subspace import Reduced
+from hpcscatter._mixture.start import labels_by_place, labels_by_size
+from hpcscatter._mixture.subspace import Reduced, probes
 from hpcscatter._parallel.team import Ranks
 
 MOST_COMPONENTS = 8
+# Errors may cluster in places, as from an object on one of several mounts, or differ mainly in
+# size, as a mesh's do. A start that is this many nats a sample behind is not tried again.
+_STARTS = ("place", "size")
+_CLEAR_GAIN = 2.0
 # Fewer training samples than this to a component cannot shape a covariance.
 _SAMPLES_PER_COMPONENT = 10
 # With fewer samples than this for each coordinate, a sample fits the component that was fitted
@@ -30,9 +35,10 @@ _SAMPLES_PER_COORDINATE = 8
 # Labels are sought in at most this many coordinates of each block, or of all blocks together
 # if that is more. The cost grows as the cube, and trailing coordinates tell little.
 _SEARCH_WIDTH, _SEARCH_TOTAL = 16, 64
-# ν during the search for labels, and the values tried for the final mixture.
+# ν during the search for labels, the values tried for the final mixture, and on how many blocks.
 _SEARCH_POOLING = 2.0
-_POOLINGS = (0.25, 2.0, 12.0, 72.0)
+_POOLINGS = (0.25, 2.0, 16.0, 128.0, 1024.0)
+_POOLING_PROBES = 4
 # EM steps in the search are rationed by blocks, since many blocks settle the labels quickly.
 _SEARCH_STEPS, _LEAST_STEPS = 100, 6
 
@@ -65,54 +71,96 @@ class Candidate:
 
     labels: Array
     scores: Array
+    start: str
 
     @property
     def components(self) -> int:
         return self.labels.shape[1]
 
 
-def choose_labels(
-    split: Split, components: int | None, seed: int, ranks: Ranks
-) -> tuple[Candidate, list[tuple[int, float, float]]]:
-    """Fit K components, or with None the fewest that are within a standard error of the best.
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """γ of this rank's samples, ν, the calibration, and the held-out nats a sample under them."""
 
-    Also return, for each K tried, its held-out gain over K = 1 in nats a sample, with the
-    standard error of that gain.
+    labels: Array
+    pooling: float
+    calibration: Calibration
+    score: float
+
+
+def choose(
+    split: Split, components: int | None, seed: int, ranks: Ranks
+) -> tuple[Choice, list[tuple[int, float, float]]]:
+    """Fit K components, or with None as many as the held-out samples support.
+
+    Also return, for each K tried, its held-out gain over K = 1 in the leading coordinates, in
+    nats a sample, with the standard error of that gain.
     """
-    tried = [_candidate(split, 1, seed, ranks)]
+    starts: tuple[str, ...] = _STARTS
+
+    def attempt(number: int) -> Candidate:
+        """Try the starts, and for larger K keep only the one that did best."""
+        nonlocal starts
+        best, *others = (_candidate(split, number, start, seed, ranks) for start in starts)
+        for other in others:
+            gain, _ = _mean_and_error(other.scores - best.scores, ranks)
+            if gain > TIE and other.components >= best.components:
+                best = other
+            if abs(gain) > _CLEAR_GAIN:
+                starts = (best.start,)
+        return best
+
+    tried = [_candidate(split, 1, "place", seed, ranks)]
+    accepted = tried.copy()
     if components is None:
         most = int(ranks.sum(split.training.sum())) // _SAMPLES_PER_COMPONENT
-        chosen = tried[0]
         for number in range(2, min(most, MOST_COMPONENTS) + 1):
             # One K without gain may be an unlucky start; two in a row end the search.
-            if number > chosen.components + 2:
+            if number > accepted[-1].components + 2:
                 break
-            tried.append(_candidate(split, number, seed, ranks))
-            gain, error = _mean_and_error(tried[-1].scores - chosen.scores, ranks)
+            tried.append(attempt(number))
+            gain, error = _mean_and_error(tried[-1].scores - accepted[-1].scores, ranks)
             if gain > error + TIE:
-                chosen = tried[-1]
-    else:
-        if components > 1:
-            tried.append(_candidate(split, components, seed, ranks))
-        chosen = tried[-1]
+                accepted.append(tried[-1])
+    elif components > 1:
+        tried.append(attempt(components))
+        accepted = tried[1:]
+
+    # In the full basis each component needs more samples, so fewer of them may do better.
+    best = _shaped(split, accepted.pop().labels, ranks)
+    while accepted and (fewer := _shaped(split, accepted.pop().labels, ranks)).score > best.score:
+        best = fewer
     gains = [(c.components, *_mean_and_error(c.scores - tried[0].scores, ranks)) for c in tried]
-    return chosen, gains
+    return best, gains
 
 
-def choose_shape(split: Split, labels: Array, ranks: Ranks) -> tuple[float, Calibration, float]:
-    """Return ν, the calibration, and their held-out log-likelihood a sample, in the full basis."""
-    held = split.samples.subset(split.held)
-    sums = statistics(split.samples.subset(split.training), labels[split.training], ranks)
-    targets, scale = pooled_targets(sums), levels(sums, split.variances, split.samples.lengths)
-    tried: list[tuple[float, Calibration, float]] = []
-    for pooling in _POOLINGS if labels.shape[1] > 1 else _POOLINGS[:1]:
+def _shaped(split: Split, labels: Array, ranks: Ranks) -> Choice:
+    """Choose ν on a few blocks, and then the calibration on all, in the full basis."""
+    every = np.arange(len(split.variances))
+    pooling = _POOLINGS[0]
+    if labels.shape[1] > 1:
+        few = probes(len(every), _POOLING_PROBES)
+        trials = _trials(split, few, labels, _POOLINGS, ranks)
+        best = next(trials)
+        for trial in trials:
+            if trial.score < best.score + TIE:
+                break
+            best = trial
+        pooling = best.pooling
+    return next(_trials(split, every, labels, (pooling,), ranks))
+
+
+def _trials(
+    split: Split, blocks: Array, labels: Array, poolings: tuple[float, ...], ranks: Ranks
+) -> Iterator[Choice]:
+    samples = split.samples.blocks(blocks)
+    held = samples.subset(split.held)
+    sums = statistics(samples.subset(split.training), labels[split.training], ranks)
+    targets, scale = pooled_targets(sums), levels(sums, split.variances[blocks], samples.lengths)
+    for pooling in poolings:
         raw = maximise(sums, _loose(pooling, targets, split.least), ranks)
         calibration, scores = calibrate(raw, scale, split.least, held, labels[split.held], ranks)
-        score, _ = _mean_and_error(scores, ranks)
-        if tried and score < tried[-1][2] + TIE:
-            break
-        tried.append((pooling, calibration, score))
-    return tried[-1]
+        yield Choice(labels, pooling, calibration, _mean_and_error(scores, ranks)[0])
 
 
 def levels(sums: Statistics, variances: Array, lengths: Array) -> Array:
@@ -122,14 +170,17 @@ def levels(sums: Statistics, variances: Array, lengths: Array) -> Array:
     return sums.spreads / np.maximum(lengths, 1)
 
 
-def _candidate(split: Split, components: int, seed: int, ranks: Ranks) -> Candidate:
+def _candidate(split: Split, components: int, start: str, seed: int, ranks: Ranks) -> Candidate:
     blocks = len(split.variances)
     count = int(ranks.sum(split.training.sum()))
     widest = max(_SEARCH_WIDTH, _SEARCH_TOTAL // blocks)
     samples = split.samples.leading(min(widest, max(2, count // _SAMPLES_PER_COORDINATE)))
     training, held = samples.subset(split.training), samples.subset(split.held)
-    indices = split.indices[split.training]
-    labels = first_labels(training, indices, split.count, components, seed, ranks)
+    if start == "size":
+        labels = labels_by_size(training, components, ranks)
+    else:
+        indices = split.indices[split.training]
+        labels = labels_by_place(training, indices, split.count, components, seed, ranks)
 
     # Labels move freely in a few coordinates; the rest then sharpen them.
     narrow = max(2, count // (_SAMPLES_PER_COORDINATE * components))
@@ -142,7 +193,7 @@ def _candidate(split: Split, components: int, seed: int, ranks: Ranks) -> Candid
     _, scores = calibrate(raw, scale, split.least, held, held_labels, ranks)
     every = np.zeros((len(split.held), labels.shape[1]))
     every[split.held], every[split.training] = held_labels, labels
-    return Candidate(occupied(every, ranks), scores)
+    return Candidate(occupied(every, ranks), scores, start)
 
 
 def _settled(
@@ -157,7 +208,8 @@ def _settled(
 
 def _loose(pooling: float, targets: Array, least: float) -> Constraints:
     """Constraints that leave the eigenvalues as they are, for a calibration to cut."""
-    return Constraints(pooling, targets, np.full(targets.shape[:2], least), targets.shape[-1])
+    floors = np.full(targets.shape[:2], least / MOST_WIDENING)
+    return Constraints(pooling, targets, floors, targets.shape[-1])
 
 
 def _mean_and_error(values: Array, ranks: Ranks) -> tuple[float, float]:

@@ -1,22 +1,36 @@
-"""The labels that EM starts from: k-means++, the same however the samples are spread."""
+"""The labels that EM starts from, the same however the samples are spread."""
 
 import numpy as np
 
-from hpcscatter._mixture.density import Array
+from hpcscatter._mixture.density import Array, squared
 from hpcscatter._mixture.subspace import Reduced, energy
 from hpcscatter._parallel.team import Ranks
 
 # One seeding in a few puts two centres in one cluster, which neither k-means nor EM can undo.
 _SEEDINGS = 3
 _LLOYD_STEPS = 8
-# Costs this close are one partition found twice, and rounding must not choose between them.
+# Costs or sizes this close are the same one found twice; rounding must not choose between them.
 _SAME_COST = 1e-9
+_SAME_SIZE = 1e-6
 
 
-def first_labels(
+def labels_by_size(samples: Reduced, components: int, ranks: Ranks) -> Array:
+    """Return γ of zeros and ones, (n, K), by k-means on ln of the whitened squared norm."""
+    squares = squared(samples.coordinates)
+    totals = np.maximum(ranks.sum(squares.sum(axis=1)), np.finfo(float).tiny)
+    sizes = np.log((squares / totals[:, None]).sum(axis=(0, 2)) + _SAME_COST)
+    centres = np.quantile(
+        np.concatenate(ranks.gather(sizes)), (np.arange(components) + 0.5) / components
+    )
+    distinct = np.diff(centres, prepend=-np.inf) > _SAME_SIZE
+    # Off the quantiles by a little, so that no sample lies exactly between two centres.
+    return _lloyd(sizes[:, None], centres[distinct, None] + _SAME_SIZE, ranks)[0]
+
+
+def labels_by_place(
     samples: Reduced, indices: Array, count: int, components: int, seed: int, ranks: Ranks
 ) -> Array:
-    """Return γ of zeros and ones, (n, K); K is less than asked if too few samples differ.
+    """Return γ of zeros and ones, (n, K), by k-means++; K is less if too few samples differ.
 
     `indices` numbers this rank's samples among `count`.
     """

@@ -30,11 +30,19 @@ class Reduced:
     def subset(self, chosen: Array) -> "Reduced":
         return Reduced(self.coordinates[:, chosen], self.outside[:, chosen], self.lengths)
 
+    def blocks(self, chosen: Array) -> "Reduced":
+        return Reduced(self.coordinates[chosen], self.outside[chosen], self.lengths[chosen])
+
     def leading(self, width: int) -> "Reduced":
         """The first coordinates as samples in their own right, with nothing outside them."""
         coordinates = np.ascontiguousarray(self.coordinates[:, :, :width])
         lengths = np.minimum(self.lengths, coordinates.shape[2])
         return Reduced(coordinates, np.zeros_like(self.outside), lengths)
+
+
+def probes(blocks: int, count: int) -> Array:
+    """A few evenly spaced blocks that stand for all in a rough choice."""
+    return np.unique(np.arange(count) * blocks // count)
 
 
 def reduce_blocks(
