@@ -3,7 +3,6 @@
 import numpy as np
 
 from hpcscatter._problem.error_model import ErrorModel
-from hpcscatter._progress import duration
 
 
 def describe(model: ErrorModel) -> str:
@@ -27,18 +26,17 @@ def describe(model: ErrorModel) -> str:
                 f"{row['floor']:.2e}",
                 f"{row['rms']:.2e}",
                 f"{row['widening']:.2f}",
-                f"{row['missed']:.2%}",
+                f"{row['missed']:.3%}",
                 "-" if np.isnan(unexplained) else f"{unexplained:.1%}",
             ]
         )
     times = (
-        f"{'EM' if name == 'em' else name} {duration(seconds)}"
+        f"{'EM' if name == 'em' else name} {seconds:.1f} s"
         for name, seconds in model.timings.items()
     )
     return "\n".join(
         [
-            "Held-out gain in log-likelihood over K=1 along the leading axes, in nats a sample",
-            "(standard error):",
+            "Held-out log-likelihood over K=1, leading axes, in nats a sample (standard error):",
             *_aligned(gains),
             "",
             f"Chosen on held-out samples along all axes, then fitted to all {count}:",

@@ -27,6 +27,8 @@ MOST_COMPONENTS = 8
 # size, as a mesh's do. A start that is this many nats a sample behind is not tried again.
 _STARTS = ("place", "size")
 _CLEAR_GAIN = 2.0
+# Nats a coordinate that another component must gain; less comes from setting one sample aside.
+_LEAST_GAIN = 2e-3
 # Fewer training samples than this to a component cannot shape a covariance.
 _SAMPLES_PER_COMPONENT = 10
 # With fewer samples than this for each coordinate, a sample fits the component that was fitted
@@ -71,6 +73,7 @@ class Candidate:
 
     labels: Array
     scores: Array
+    asked: int
     start: str
 
     @property
@@ -114,13 +117,14 @@ def choose(
     accepted = tried.copy()
     if components is None:
         most = int(ranks.sum(split.training.sum())) // _SAMPLES_PER_COMPONENT
+        worthwhile = _LEAST_GAIN * np.minimum(split.samples.lengths, _SEARCH_WIDTH).sum()
         for number in range(2, min(most, MOST_COMPONENTS) + 1):
             # One K without gain may be an unlucky start; two in a row end the search.
             if number > accepted[-1].components + 2:
                 break
             tried.append(attempt(number))
             gain, error = _mean_and_error(tried[-1].scores - accepted[-1].scores, ranks)
-            if gain > error + TIE:
+            if gain > error + worthwhile:
                 accepted.append(tried[-1])
     elif components > 1:
         tried.append(attempt(components))
@@ -130,7 +134,7 @@ def choose(
     best = _shaped(split, accepted.pop().labels, ranks)
     while accepted and (fewer := _shaped(split, accepted.pop().labels, ranks)).score > best.score:
         best = fewer
-    gains = [(c.components, *_mean_and_error(c.scores - tried[0].scores, ranks)) for c in tried]
+    gains = [(c.asked, *_mean_and_error(c.scores - tried[0].scores, ranks)) for c in tried]
     return best, gains
 
 
@@ -193,7 +197,7 @@ def _candidate(split: Split, components: int, start: str, seed: int, ranks: Rank
     _, scores = calibrate(raw, scale, split.least, held, held_labels, ranks)
     every = np.zeros((len(split.held), labels.shape[1]))
     every[split.held], every[split.training] = held_labels, labels
-    return Candidate(occupied(every, ranks), scores, start)
+    return Candidate(occupied(every, ranks), scores, components, start)
 
 
 def _settled(
