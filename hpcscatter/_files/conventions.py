@@ -106,8 +106,7 @@ def to_measurements(
         return values.conj() if stated.conjugate else values
 
     scattered = read(name)
-    if stated.axes is None:
-        _check_order_is_plain(entries, name, acquisition.shape)
+    _check_order_is_plain(entries, name, acquisition.shape, stated.axes)
     noise = _noise(entries, acquisition.shape, stated.axes) if "noise_std" in entries else None
     if by_difference or stated.calibrate:
         user = "'total'" if by_difference else "--calibrate"
@@ -218,16 +217,25 @@ def _in_our_order(name: str, values: Array, shape: tuple[int, ...], axes: str | 
     )
 
 
-def _check_order_is_plain(entries: Entries, name: str, shape: tuple[int, ...]) -> None:
-    """Positions stored as 2×n hint that the field may be transposed too, and still fit."""
+def _check_order_is_plain(
+    entries: Entries, name: str, shape: tuple[int, ...], axes: str | None
+) -> None:
+    """Positions stored as 2×n hint that other arrays may be transposed too, and still fit."""
+    stored = {key: entries.entry(key).shape for key in ("sources", "receivers") if key in entries}
+    lying = [key for key, size in stored.items() if len(size) == 2 and size[0] == 2 < size[1]]
+    if not lying:
+        return
+    if (2, 2) in stored.values():
+        raise InputError(
+            f"the 2×2 array of positions is ambiguous, since '{lying[0]}' has one position in each "
+            "column; store both with one position in each row"
+        )
     orders = _orders(entries.entry(name).shape, shape)
-    for antennas in ("sources", "receivers"):
-        stored = entries.entry(antennas).shape if antennas in entries else ()
-        if len(orders) > 1 and len(stored) == 2 and stored[0] == 2 < stored[1]:
-            raise InputError(
-                f"the order of the axes of '{name}' is ambiguous, since two have the same length "
-                f"and '{antennas}' is transposed; give --axes {' or --axes '.join(orders)}"
-            )
+    if axes is None and len(orders) > 1:
+        raise InputError(
+            f"the order of the axes of '{name}' is ambiguous, since two have the same length "
+            f"and '{lying[0]}' is transposed; give --axes {' or --axes '.join(orders)}"
+        )
 
 
 def _noise(entries: Entries, shape: tuple[int, ...], axes: str | None) -> Array:

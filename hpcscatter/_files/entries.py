@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -54,7 +53,7 @@ class Entry:
 
         def fetch(index: tuple[slice, ...]) -> Array:
             part = self.fetch(index[:have])
-            return part.reshape(part.shape + extra)[(..., *index[have:])]
+            return part.reshape(part.shape + extra)[(slice(None),) * have + index[have:]]
 
         return replace(self, shape=self.shape + extra, fetch=fetch) if have else self
 
@@ -179,7 +178,7 @@ def no_such(
 
 
 @contextmanager
-def reading(what: Any) -> Iterator[None]:
+def reading(what: str) -> Iterator[None]:
     """Report as damage whatever a container's library raises; each has many types for it."""
     try:
         yield

@@ -116,7 +116,8 @@ def _polarisation(header: str) -> str | None:
 
 def _read_rows(path: Path) -> tuple[str, Array, Array]:
     """Return the header, and the line number and seven values of each row."""
-    header, lines, rows, numbers = [], [], [], NumberReader()
+    rows: list[list[float]] = []
+    header, lines, numbers = [], [], NumberReader()
     widths, width, ended = set(), 0, True
     with open_text(path) as stream:
         for number, raw in enumerate(stream, start=1):

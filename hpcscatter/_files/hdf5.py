@@ -44,7 +44,7 @@ def write_hdf5(path: Path, arrays: Mapping[str, Array]) -> None:
         for name, array in arrays.items():
             value = array.item().replace("\0", "\\0") if array.dtype.kind == "U" else array
             (file.attrs if name in _ATTRIBUTES else file)[name] = value
-    path.write_bytes(image.getbuffer())
+    path.write_bytes(image.getvalue())
 
 
 def _names(file: h5py.File) -> list[str]:

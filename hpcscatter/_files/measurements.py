@@ -49,6 +49,8 @@ def read_sources(entries: Entries, count: int | None, remedy: str = "") -> Array
     sources = entries.read("sources", remedy)
     if sources.shape == (1, 2) and count != 2:
         return sources
+    if sources.shape == (2, 1) and count == 1:
+        return sources.T
     return _upright(entries.vector("sources"))
 
 

@@ -13,8 +13,9 @@ from hpcscatter._files.containers import container_of, open_entries
 from hpcscatter._files.conventions import Conventions, renamed, to_measurements
 from hpcscatter._files.entries import Entries, Entry, blaming
 from hpcscatter._files.fresnel import is_fresnel, read_fresnel
+from hpcscatter._files.header import find_header
 from hpcscatter._files.store import contents_of, expect
-from hpcscatter._files.table import find_header, read_table
+from hpcscatter._files.table import read_table
 from hpcscatter._files.text import first_lines
 from hpcscatter._problem.acquisition import at_wavenumbers, checked_domain, domain_of
 from hpcscatter._problem.arrays import checked_array
