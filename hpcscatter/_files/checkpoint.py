@@ -4,6 +4,7 @@ The identity is written after the old parts are gone and deleted before any part
 without one counts as empty, so a kill at any moment leaves a checkpoint or none.
 """
 
+import io
 import json
 import secrets
 import zipfile
@@ -134,8 +135,11 @@ def _part(folder: Path, name: str) -> Path:
 
 def _write(path: Path, run: str, arrays: Mapping[str, Array]) -> None:
     entries = {_ENTRY + key: value for key, value in arrays.items()}
-    with replacing(path) as temporary, temporary.open("wb") as stream:
-        np.savez(stream, format=FORMAT, version=VERSION, run=run, **entries)  # type: ignore[arg-type]
+    # Built in memory, since NumPy 1 leaves its archive open when the disk is full.
+    image = io.BytesIO()
+    np.savez(image, format=FORMAT, version=VERSION, run=run, **entries)  # type: ignore[arg-type]
+    with replacing(path) as temporary:
+        temporary.write_bytes(image.getvalue())
 
 
 def _read(path: Path) -> tuple[str, dict[str, Array]]:

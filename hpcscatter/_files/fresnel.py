@@ -168,7 +168,8 @@ def _set_up_of(lines: Array, rows: Array) -> _SetUp:
     raise InputError(
         f"line {lines[longest]}: source {source:g} with receiver {receiver:g} fits no Institut "
         "Fresnel set-up of 2001 or 2005; if this is a table of your own, name its columns in a "
-        "header row (wavenumber, source_angle, receiver_x, receiver_y, real, imag)"
+        "header row (wavenumber, source_angle, receiver_x, receiver_y, real, imag), or map its "
+        "names with --name OURS=YOURS"
     )
 
 

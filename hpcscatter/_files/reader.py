@@ -109,12 +109,13 @@ def _from_text(
     # A Fresnel file may have gained a row of column names, but never one for an antenna's place.
     places = header and any(name.startswith(("source", "receiver")) for name in header.known)
     if not places and is_fresnel(lines):
+        data = read_fresnel(path, domain)
         if names or stated != Conventions():
             raise InputError(
                 "it is an Institut Fresnel file, whose conventions are known and applied; "
                 "give no options for it but --domain and --wavenumbers"
             )
-        return read_fresnel(path, domain)
+        return data
     if header is None:
         raise InputError(
             "it is not an HDF5, MATLAB, .npz or Institut Fresnel file, nor a table with a header "

@@ -80,6 +80,7 @@ def error_model(rank=1, mesh="triangles:100"):
         acquisition=measurements().acquisition,
         mesh=mesh,
         unexplained=np.full(3, 0.01),
+        evidence=[{"components": 2, "tried": [{"gain": 1.5}]}] * 3,
         _mixtures=(mixture,) * 3,
     )
 

@@ -192,6 +192,7 @@ def test_three_decimals_are_decimals_unless_the_file_says_otherwise(read):
         ("Real," + HEADER, {}, "two columns are 'real'"),
         ("source_x,source_y," + HEADER, {}, "ambiguous together"),
         ("noise_std," + HEADER + "0,1,0,2,0,1,1\n", {}, "line 2: 'noise_std' must be positive"),
+        ("f,a,b,c,d,re,im\n1,2,0,2,0,1,1\n", {"wave_speed": 1}, "table of your own.*--name"),
         ("1.5,0,2,0,1,1\n", {}, "nor a table with a header"),
         (HEADER + "".join(f"{n},0.{n}1,{n},0,1,1\n" for n in range(1, 500)), {}, "the limit is"),
     ],
