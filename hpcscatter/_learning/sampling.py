@@ -1,7 +1,7 @@
 """Samples of the model error eₙ = F(qₙ) − F_a(qₙ), spread over workers and saved as they finish."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
@@ -18,12 +18,15 @@ from hpcscatter._problem.arrays import Array
 from hpcscatter._problem.measurements import rms_field
 from hpcscatter._progress import Progress, log
 
-# From a sample's number to its "error", (W, S, R), and the rms of its true "field", (W,).
-Sampler = Callable[[int], dict[str, Array]]
+# From samples' numbers to the "error", (W, S, R), and the rms true "field", (W,), of each.
+# It returns none of them if it is asked to stop.
+Sampler = Callable[[Sequence[int]], list[dict[str, Array]]]
 
-# At each meeting the workers wait for the slowest to finish its sample, so they meet seldom;
-# but this is also how long one worker's failure may go unheard.
-_SECONDS_BETWEEN_MEETINGS = 5.0
+# A batch goes through the wavenumbers together, so each mesh is built once for all its samples.
+# The workers meet after each, so this is also how long one's failure may go unheard.
+_BATCH_SECONDS = 6.0
+# A batch is lost when a job is killed, and its media are all in memory.
+_LARGEST_BATCH = 20
 
 
 @contextmanager
@@ -42,15 +45,28 @@ def open_sampler(
         if mesh != ACCURATE:
             cheap = stack.enter_context(Simulator(acquisition, mesh, team, solver))
 
-        def sample(index: int) -> dict[str, Array]:
-            medium = media.draw(index)
-            real, gains = draw_faults(equipment, acquisition, stream(seed, index, EQUIPMENT_STREAM))
-            modelled = cheap.scattered(medium)
-            if moves_waves(equipment):
-                true = accurate.scattered(medium, real)
-            else:
-                true = modelled if cheap is accurate else accurate.scattered(medium)
-            return {"error": gains * true - modelled, "field": rms_field(true)}
+        count, sources = acquisition.shape[0], range(acquisition.shape[1])
+
+        def sample(indices: Sequence[int]) -> list[dict[str, Array]]:
+            drawn = [media.draw(index) for index in indices]
+            faults = [
+                draw_faults(equipment, acquisition, stream(seed, index, EQUIPMENT_STREAM))
+                for index in indices
+            ]
+            errors = np.empty((len(indices), *acquisition.shape), complex)
+            fields = np.empty((len(indices), count))
+            for which, row in np.ndindex(count, len(indices)):
+                # The ranks of a group must decide as one.
+                if team.group.sum(int(stop_reason() is not None)):
+                    return []
+                medium, (real, gains) = drawn[row], faults[row]
+                true = modelled = cheap.part(medium, which, sources)
+                if moves_waves(equipment):
+                    true = accurate.part(medium, which, sources, real)
+                elif cheap is not accurate:
+                    true = accurate.part(medium, which, sources)
+                errors[row, which], fields[row, which] = gains * true - modelled, rms_field(true)
+            return [{"error": errors[row], "field": fields[row]} for row in range(len(indices))]
 
         yield sample
 
@@ -66,7 +82,7 @@ def collect_samples(
         errors[index - mine.start], fields[index - mine.start] = sample["error"], sample["field"]
 
     waiting = []
-    for index in reversed(mine):
+    for index in mine:
         if (saved := checkpoint.load(_name(index))) is None:
             waiting.append(index)
         else:
@@ -75,19 +91,17 @@ def collect_samples(
     if done:
         log.info("sampling: resumed with %d of %d samples", done, count)
 
-    progress = Progress("sampling", count, done)
+    progress, size = Progress("sampling", count, done), 1
     while done < count:
-        meeting = time.monotonic() + _SECONDS_BETWEEN_MEETINGS
-        while waiting:
-            index, began = waiting.pop(), time.monotonic()
-            sample = sampler(index)
+        began = time.monotonic()
+        samples = sampler(waiting[:size])
+        for index, sample in zip(waiting, samples, strict=False):
             keep(index, sample)
             if team.group.rank == 0:
                 checkpoint.save(_name(index), sample)
-            # Stop at the sample that ends nearest to the meeting. A group decides as one.
-            now = time.monotonic()
-            if team.group.sum(int(now + (now - began) / 2 > meeting or bool(stop_reason()))):
-                break
+        del waiting[: len(samples)]
+        made, seconds = team.world.sum(np.array([len(samples), time.monotonic() - began]))
+        size = int(np.clip(_BATCH_SECONDS * made / seconds, 1, _LARGEST_BATCH))
         done = count - int(team.sum(len(waiting)))
         progress.update(done, f"{done} of {count} samples")
     return errors, np.sqrt(team.sum((fields**2).sum(axis=0)) / count)
