@@ -34,7 +34,7 @@ def run_stages(arguments: list[str]) -> int:
     for name, command, environment in stages:
         print(f"== Tests on {name}", flush=True)
         status = subprocess.run(
-            [*command, *arguments],
+            [*command, f"--color={'yes' if sys.stdout.isatty() else 'no'}", *arguments],
             env=environment,
             stdin=subprocess.DEVNULL,
             timeout=SECONDS_PER_STAGE,

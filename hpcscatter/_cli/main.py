@@ -26,7 +26,7 @@ from hpcscatter._parallel.cores import (
 from hpcscatter._parallel.launcher import launch_prefix, load_mpi
 from hpcscatter._parallel.stopping import STOP_SIGNALS
 from hpcscatter._parallel.supervisor import supervise
-from hpcscatter._parallel.world import detect_launch, end_with_parent, join_world
+from hpcscatter._parallel.world import detect_launch, end_with_parent, join_world, stay_alone
 from hpcscatter._progress import log
 
 # A launcher kills all tasks when one fails, so tasks that cannot meet give the first one time.
@@ -41,7 +41,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     args, world = argparse.Namespace(), None
     with stopping_on_signals():
         try:
-            if launch is not None:
+            if launch is None:
+                stay_alone()
+            else:
                 if argv is None:
                     end_with_parent()
                 world = join_world(launch)
@@ -100,10 +102,10 @@ def _ranks_to_start(args: argparse.Namespace) -> int:
 
 def _start_ranks(ranks: int, argv: Sequence[str] | None) -> int:
     threads, processors = threads_per_rank(), len(allowed_processors())
-    if threads > 1 and ranks * threads > processors:
+    if ranks * threads > processors:
         log.warning(
-            f"{ranks} ranks of {threads} BLAS threads will fight over {processors} processors; "
-            "unset OMP_NUM_THREADS and OPENBLAS_NUM_THREADS to give each rank one"
+            f"{ranks} ranks of {threads} BLAS thread(s) each will fight over this machine's "
+            f"{processors} processor(s); fewer would be faster"
         )
     prefix, environment = launch_prefix(load_mpi(), ranks)
     again = sys.orig_argv[1:] if argv is None else ["-m", "hpcscatter", *argv]

@@ -40,8 +40,8 @@ def _find_petsc() -> Any:
         mpi = load_mpi()
         if mpi is not None and not mpi.Is_initialized():
             mpi.Init_thread(mpi.THREAD_FUNNELED)
-        # No arguments: ours are not PETSc's. PETSC_OPTIONS is still read.
-        petsc4py.init([])
+        # Our arguments are not PETSc's, and nor are our signals. PETSC_OPTIONS is still read.
+        petsc4py.init(["hpcscatter", "-no_signal_handler"])
         from petsc4py import PETSc
     except Exception as error:
         return f"petsc4py cannot be imported ({error})"

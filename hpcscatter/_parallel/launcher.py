@@ -53,14 +53,15 @@ def find_launcher(mpi: Any) -> str | None:
 
 
 def launch_prefix(mpi: Any, ranks: int) -> tuple[list[str], dict[str, str]]:
-    """Return the words that start a program on so many ranks, and the environment for them."""
+    """Return the words that start so many ranks on this machine, and their environment."""
     launcher = find_launcher(mpi)
     if launcher is None:
         raise InputError(
             f"found no mpiexec that belongs to {library_name(mpi)}; put it on PATH, or leave out "
             "--ranks and start hpcscatter with your site's launcher, such as srun"
         )
-    words, defaults = [launcher, "-n", str(ranks)], {}
+    words = [launcher, "-n", str(ranks)]
+    defaults: dict[str, str] = {}
     if mpi.get_vendor()[0] == OPEN_MPI:
         # Bound ranks of two jobs on one machine would share the same first cores.
         words += ["--oversubscribe", "--bind-to", "none"]
@@ -72,7 +73,9 @@ def launch_prefix(mpi: Any, ranks: int) -> tuple[list[str], dict[str, str]]:
     if ranks > usable_cores():
         # A rank that spins while it waits takes the core from the rank that it waits for.
         defaults |= {"OMPI_MCA_mpi_yield_when_idle": "1", "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
-    return words, defaults | dict(os.environ)
+    # A launcher that sees SLURM starts a job step, which waits for ever inside another step.
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("SLURM_")}
+    return words, defaults | inherited
 
 
 def _folders_beside_library() -> list[str]:

@@ -40,7 +40,7 @@ def detect_launch(environment: Mapping[str, str] = os.environ) -> Launch | None:
             continue
         # A step of one task, or a shell from `srun --pty`, is only a place to run commands.
         if launcher == "srun" and (size == "1" or "SLURM_PTY_PORT" in environment):
-            return None
+            break
         return Launch(launcher, int(rank), int(size))
     for variable in _RANK_ONLY_VARIABLES:
         if environment.get(variable, "").isdecimal():
@@ -58,9 +58,12 @@ def join_world(launch: Launch) -> Any | None:
             f"{launch.launcher} started several tasks, but mpi4py or its MPI library is missing, "
             "so each would run the whole job alone. Start one process, or run `hpcscatter doctor`"
         )
-    # This pair aborts inside MPI_Init, where there is no chance to explain.
-    if launch.launcher == _OPEN_MPI_LAUNCHER and mpi.get_vendor()[0] != OPEN_MPI:
+    # These two pairs abort inside MPI_Init, where there is no chance to explain.
+    is_open_mpi = mpi.get_vendor()[0] == OPEN_MPI
+    if launch.launcher == _OPEN_MPI_LAUNCHER and not is_open_mpi:
         raise _wrong_launcher(mpi, f"{launch.launcher} started this job")
+    if launch.launcher == "srun" and is_open_mpi and "PMIX_RANK" not in os.environ:
+        raise _wrong_launcher(mpi, f"srun started {launch.tasks} tasks without PMIx to join them")
     start_mpi()
     size = mpi.COMM_WORLD.Get_size()
     if size == 1 and ((launch.tasks or 1) > 1 or launch.rank > 0):
@@ -70,6 +73,11 @@ def join_world(launch: Launch) -> Any | None:
             "world of size 1 and would write the same files",
         )
     return mpi.COMM_WORLD
+
+
+def stay_alone() -> None:
+    """Let PETSc start MPI in a lone process. Inside a job step, Open MPI would seek peers."""
+    os.environ.pop("SLURM_STEP_ID", None)
 
 
 def end_with_parent() -> None:

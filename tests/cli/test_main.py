@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -18,7 +19,7 @@ from hpcscatter._parallel.launcher import launch_prefix, load_mpi
 
 TOY = [sys.executable, str(Path(__file__).with_name("toy.py")), "invert"]
 PATIENCE = 60
-needs_mpi = pytest.mark.skipif(load_mpi() is None, reason="MPI is not installed")
+needs_mpi = pytest.mark.skipif(find_spec("mpi4py") is None, reason="MPI is not installed")
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="finds processes through /proc")
 
 

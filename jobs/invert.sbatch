@@ -1,0 +1,12 @@
+#!/usr/bin/env bash
+# Runs `hpcscatter invert ARGUMENT...`, in as many allocations as it takes.
+#SBATCH --job-name=hpcscatter-invert
+#SBATCH --output=%x-%j.out
+#SBATCH --open-mode=append
+#SBATCH --requeue
+#SBATCH --signal=B:USR1@180
+
+# SLURM runs a copy of this script, so ask it where the original is.
+script=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
+source "${script%/invert.sbatch*}/common.sh" || exit
+run_resumable invert "$@"

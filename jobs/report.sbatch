@@ -1,0 +1,9 @@
+#!/usr/bin/env bash
+# Runs `hpcscatter report ARGUMENT...`.
+#SBATCH --job-name=hpcscatter-report
+#SBATCH --output=%x-%j.out
+
+# SLURM runs a copy of this script, so ask it where the original is.
+script=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
+source "${script%/report.sbatch*}/common.sh" || exit
+"$venv/bin/hpcscatter" report "$@"

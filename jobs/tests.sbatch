@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Runs the doctor and the MPI tests under srun. Arguments go to pytest.
+#SBATCH --job-name=hpcscatter-tests
+#SBATCH --output=%x-%j.out
+#SBATCH --ntasks=3
+
+# SLURM runs a copy of this script, so ask it where the original is.
+script=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%o)
+source "${script%/tests.sbatch*}/common.sh" || exit
+ensure_environment test || exit
+"${launcher[@]}" "$venv/bin/hpcscatter" doctor || exit
+for ranks in 2 3; do
+    "${launcher[@]}" --nodes="1-$ranks" --ntasks="$ranks" \
+        "$venv/bin/python" "$root/scripts/run_tests.py" "$@" || exit
+done

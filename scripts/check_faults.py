@@ -1,0 +1,153 @@
+"""Kill `learn` and `invert` at seeded moments, and check that nothing is lost (Linux only).
+
+After each fault nothing may keep running, every file must be readable, and resuming on another
+number of ranks must match the unbroken run.
+"""
+
+import argparse
+import random
+import signal
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import small_problem
+from processes import Job, send
+from small_problem import HPCSCATTER, LEARN_OPTIONS, TOLERANCE
+
+from hpcscatter._errors import HpcscatterError
+from hpcscatter._files.store import load
+
+COMMANDS = ("learn", "invert")
+FAULTS = ("SIGKILL of one rank", "SIGKILL of all", "SIGTERM")
+RANKS = (1, 2, 3)
+PATIENCE_SECONDS = 120
+# Some faults strike during start-up; the others once there is a checkpoint to spoil.
+SHARE_DURING_START = 0.1
+
+
+class Failure(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Unbroken:
+    """A command, its output, and its seconds before and after it began its checkpoint."""
+
+    words: list[object]
+    output: Path
+    starting: float
+    working: float
+
+
+def run_unbroken(words: list[object], output: Path) -> Unbroken:
+    start = time.monotonic()
+    with Job([*HPCSCATTER, *words, "-o", output]) as job:
+        wait_for_checkpoint(job, output)
+        begun = time.monotonic()
+        while job.process.poll() is None and not output.exists():
+            time.sleep(0.01)
+        working = time.monotonic() - begun
+        if job.process.wait() != 0:
+            sys.exit(job.output())
+    return Unbroken(words, output, begun - start, working)
+
+
+def wait_for_checkpoint(job: Job, output: Path) -> None:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while job.process.poll() is None and not Path(f"{output}.checkpoint").exists():
+        if time.monotonic() > deadline:
+            raise Failure(f"no checkpoint was begun:\n{job.output()}")
+        time.sleep(0.01)
+
+
+def strike(job: Job, fault: str, generator: random.Random) -> None:
+    # One process has no launcher, and is its own rank.
+    ranks, choice = job.ranks() or [job.process.pid], generator.random()
+    one = ranks[int(choice * len(ranks))]
+    if fault == "SIGKILL of all":
+        send(signal.SIGKILL, job.members())
+    elif fault == "SIGKILL of one rank":
+        send(signal.SIGKILL, [one])
+    else:
+        send(signal.SIGTERM, generator.choice([[one], ranks, [job.process.pid], job.members()]))
+
+
+def check_files(folder: Path) -> int:
+    """Read every file that has its final name, and return how many there are."""
+    paths = [path for path in folder.rglob("[!.]*") if path.is_file()]
+    for path in paths:
+        try:
+            dict(np.load(path)) if path.suffix == ".npz" else load(path)
+        except Exception as error:
+            raise Failure(f"{path.name} is unreadable: {error}") from error
+    return len(paths)
+
+
+def trial(unbroken: Unbroken, fault: str, generator: random.Random, folder: Path) -> str:
+    first, second = generator.sample(RANKS, 2)
+    early, moment = generator.random() < SHARE_DURING_START, generator.random()
+    output = folder / "output.h5"
+    command = [*HPCSCATTER, *unbroken.words, "-o", output]
+    with Job([*command, "--ranks", first]) as job:
+        if not early:
+            wait_for_checkpoint(job, output)
+        # Two ranks may need little more than half of the time.
+        time.sleep(moment * (unbroken.starting if early else unbroken.working / min(first, 1.5)))
+        strike(job, fault, generator)
+        if survivors := job.survivors(PATIENCE_SECONDS):
+            raise Failure(f"processes {survivors} keep running:\n{job.output()}")
+        status = job.process.wait()
+        if fault == "SIGTERM" and not (early or output.exists() or status == 75):
+            raise Failure(f"the status is {status}, not 75:\n{job.output()}")
+        if status == 0 and not output.exists():
+            raise Failure(f"the status is 0, but there is no output:\n{job.output()}")
+    files = check_files(folder)
+    with Job([*command, "--ranks", second, "--resume"]) as job:
+        if job.survivors(5 * PATIENCE_SECONDS) or job.process.wait() != 0:
+            raise Failure(f"resuming on {second} rank(s) failed:\n{job.output()}")
+    difference = small_problem.difference(str(unbroken.words[0]), output, unbroken.output)
+    summary = (
+        f"ranks {first} then {second}, status {status}, {files} file(s) kept, "
+        f"difference {difference:.0e}"
+    )
+    if not difference <= TOLERANCE:
+        raise Failure(summary)
+    if litter := [path.name for path in folder.iterdir() if path != output]:
+        raise Failure(f"left behind: {litter}")
+    return summary
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=50, help="faults (default 50)")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    failures = 0
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        data, model = small_problem.simulate(folder), folder / "model.h5"
+        unbroken = {
+            "learn": run_unbroken(["learn", "--like", data, *LEARN_OPTIONS, "--count", 40], model),
+            "invert": run_unbroken(["invert", data, "--errors", model], folder / "result.h5"),
+        }
+        for number in range(args.count):
+            # Any six in a row hold each fault for each command.
+            command, fault = COMMANDS[number % 2], FAULTS[number % 3]
+            generator = random.Random(f"{args.seed} {number}")
+            (own := folder / str(number)).mkdir()
+            try:
+                outcome = trial(unbroken[command], fault, generator, own)
+            except (Failure, HpcscatterError) as failure:
+                failures += 1
+                outcome = f"FAILED: {failure}"
+            print(f"{number:3} {command:6} {fault:19} {outcome}", flush=True)
+    print(f"faults: {args.count - failures} passed, {failures} failed")
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

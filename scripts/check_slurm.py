@@ -1,0 +1,151 @@
+"""Submit the scripts of jobs/ to a private SLURM, and check what comes of them. Run as root."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import small_problem
+from private_slurm import ask, private_slurm, wait_for
+from small_problem import HPCSCATTER, LEARN_OPTIONS, TOLERANCE
+
+JOBS = Path(__file__).resolve().parents[1] / "jobs"
+PATIENCE_SECONDS = 300
+# Enough samples that a signal finds the job still at work.
+LEARNING = [*LEARN_OPTIONS, "--count", "120"]
+ENDS = ("COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "NODE_FAIL")
+
+
+def submit(script: str | Path, *words: str) -> str:
+    return subprocess.run([script, *words], stdout=subprocess.PIPE, text=True, check=True).stdout
+
+
+def field(job: str, name: str) -> str:
+    return re.findall(rf"\b{name}=(\S+)", ask("scontrol", "show", "job", job))[0]
+
+
+def log(job: str) -> str:
+    return "".join(path.read_text() for path in Path().glob(f"hpcscatter-*-{job}.out"))
+
+
+def expect(condition: object, failure: str) -> None:
+    if not condition:
+        raise AssertionError(failure)
+
+
+def finish(job: str, state: str = "COMPLETED") -> None:
+    wait_for(lambda: field(job, "JobState") in ENDS, f"job {job}", PATIENCE_SECONDS)
+    expect(field(job, "JobState") == state, f"job {job} is not {state}:\n{log(job)}")
+
+
+def wait_for_samples(job: str, output: str) -> None:
+    def has_saved() -> bool:
+        expect(field(job, "JobState") not in ENDS, f"job {job} ended too soon:\n{log(job)}")
+        return any(Path(f"{output}.checkpoint").glob("part-*"))
+
+    wait_for(has_saved, "the first samples", PATIENCE_SECONDS)
+
+
+def expect_match(command: str, path: str, reference: str) -> None:
+    difference = small_problem.difference(command, Path(path), Path(reference))
+    expect(difference <= TOLERANCE, f"{path} differs from a plain run by {difference:.0e}")
+
+
+def an_experiment_survives_a_stop_and_a_requeue() -> None:
+    words = ["--simulate", "medium.h5", "data.h5", "an experiment", *LEARNING]
+    listing = submit(JOBS / "experiment", *words, "--", "--noise", "0.01")
+    jobs = dict(line.split() for line in listing.splitlines())
+    wait_for_samples(jobs["learn"], "an experiment/model.h5")
+    # What SLURM does before the time limit.
+    submit("scancel", "--batch", "--signal=USR1", jobs["learn"])
+    small_problem.run("learn", "--like", "data.h5", *LEARNING, "-o", "model.h5")
+    for job in jobs.values():
+        finish(job)
+    expect("stopped by SIGUSR1" in log(jobs["learn"]), f"no stop:\n{log(jobs['learn'])}")
+    expect(field(jobs["learn"], "Restarts") == "1", "learning was not requeued once")
+    expect_match("learn", "an experiment/model.h5", "model.h5")
+    data = "an experiment/data.h5"
+    small_problem.run("invert", data, "--errors", "model.h5", "--noise", 0.01, "-o", "result.h5")
+    expect_match("invert", "an experiment/result.h5", "result.h5")
+    expect(Path("an experiment/report.html").is_file(), "there is no report")
+
+
+def a_cancelled_job_is_not_requeued() -> None:
+    job = submit(JOBS / "submit", "learn", "--like", "data.h5", *LEARNING, "-o", "no.h5").strip()
+    wait_for_samples(job, "no.h5")
+    submit("scancel", job)
+    finish(job, "CANCELLED")
+    expect(field(job, "Restarts") == "0", "it was requeued")
+
+
+def plain_sbatch_reports_bad_input_once() -> None:
+    script = os.path.relpath(JOBS / "invert.sbatch")
+    job = submit("sbatch", "--parsable", "-n2", script, "$(no such) data.h5", "-o", "no.h5").strip()
+    finish(job, "FAILED")
+    expect(field(job, "ExitCode") == "2:0", f"the status is not 2:\n{log(job)}")
+    expect(log(job).count("$(no such) data.h5") == 1, f"not one message:\n{log(job)}")
+
+
+def srun_without_mpi_is_explained() -> None:
+    command = ["srun", "-n2", "--mpi=none", *HPCSCATTER, "invert", "data.h5", "-o", "wrong.h5"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
+    expect(done.returncode == 2 and done.stderr.count("wrong launcher") == 1, done.stderr)
+    expect(not any(Path().glob("wrong.h5*")), "something was written")
+
+
+def the_run_job_writes_its_report() -> None:
+    experiment = Path(__file__).with_name("small_experiment.toml").resolve()
+    finish(submit(JOBS / "submit", "run", str(experiment), "-o", "a run").strip())
+    expect(Path("a run/report.html").is_file(), "there is no report")
+
+
+def the_parallel_tests_pass() -> None:
+    job = submit(JOBS / "submit", "tests", "tests/parallel").strip()
+    finish(job)
+    expect(len(re.findall(r"\d+ passed", log(job))) == 2, f"not two test runs:\n{log(job)}")
+
+
+def the_scaling_study_has_a_row_for_each_size() -> None:
+    words = ["simulate", "medium.h5", "--like", "data.h5", "-o", "scaled.h5"]
+    job = submit(JOBS / "submit", "--ntasks=3", "scaling", *words).strip()
+    finish(job)
+    rows = [line.split(",") for line in Path(f"scaling-{job}.csv").read_text().splitlines()[1:]]
+    expect([row[0] for row in rows] == ["1", "2", "3"] and rows[0][2] == "1.00", str(rows))
+
+
+CHECKS = (
+    an_experiment_survives_a_stop_and_a_requeue,
+    a_cancelled_job_is_not_requeued,
+    plain_sbatch_reports_bad_input_once,
+    srun_without_mpi_is_explained,
+    the_run_job_writes_its_report,
+    the_parallel_tests_pass,
+    the_scaling_study_has_a_row_for_each_size,
+)
+
+
+def main() -> int:
+    # The jobs use this environment, and the private node has more tasks than cores.
+    os.environ.update(HPCSCATTER_VENV=sys.prefix, MPIR_CVAR_ENABLE_HEAVY_YIELD="1")
+    os.environ.update(OMPI_MCA_mpi_yield_when_idle="1")
+    failures = 0
+    with private_slurm(), tempfile.TemporaryDirectory(prefix="a folder's name ") as folder:
+        os.chdir(folder)
+        small_problem.simulate(Path())
+        for check in CHECKS:
+            try:
+                check()
+                outcome = "ok"
+            except (AssertionError, TimeoutError, subprocess.SubprocessError) as failure:
+                failures += 1
+                outcome = f"FAILED: {failure}"
+            print(f"{check.__name__.replace('_', ' ')}: {outcome}", flush=True)
+        os.chdir("/")
+    print(f"slurm: {len(CHECKS) - failures} passed, {failures} failed")
+    return 1 if failures else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
