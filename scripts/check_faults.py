@@ -132,7 +132,9 @@ def main() -> int:
         data, model = small_problem.simulate(folder), folder / "model.h5"
         unbroken = {
             "learn": run_unbroken(["learn", "--like", data, *LEARN_OPTIONS, "--count", 40], model),
-            "invert": run_unbroken(["invert", data, "--errors", model], folder / "result.h5"),
+            "invert": run_unbroken(
+                ["invert", data, "--errors", model, "--adapt", "--no-figure"], folder / "result.h5"
+            ),
         }
         for number in range(args.count):
             # Any six in a row hold each fault for each command.

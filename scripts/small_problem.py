@@ -44,7 +44,7 @@ def simulate(folder: Path) -> Path:
 
 def difference(command: str, path: Path, reference: Path) -> float:
     """The largest relative difference between two outputs of `learn`, or of `invert`."""
-    contents = _mixtures if command == "learn" else lambda path: [load_result(path).q]
+    contents = _mixtures if command == "learn" else lambda path: [load_result(path).medium.q]
     pairs = zip(contents(path), contents(reference), strict=True)
     return float(np.max([np.linalg.norm(a - b) / np.linalg.norm(b) for a, b in pairs]))
 

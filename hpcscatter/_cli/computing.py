@@ -7,9 +7,12 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hpcscatter._parallel.cores import threads_per_rank, usable_cores
+
 if TYPE_CHECKING:
     from hpcscatter._parallel.team import Team
 
+MESHES = "auto, coarse, triangles:COUNT or spectral:ORDER[:ELEMENTS]"
 # --ranks starts processes from one machine, so a larger number is a slip of the finger.
 _MOST_RANKS = 4096
 _LARGEST_SEED = 2**63 - 1  # what a file's attribute can hold
@@ -40,6 +43,11 @@ def add_computing_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="ranks that share each factorisation, for factors too large for one (default 1)",
     )
+    group.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="print the unknowns, the memory of each rank and a rough time, and compute nothing",
+    )
 
 
 def computing_options(args: argparse.Namespace, team: Team) -> dict[str, Any]:
@@ -50,6 +58,27 @@ def computing_options(args: argparse.Namespace, team: Team) -> dict[str, Any]:
         "solver": args.solver,
         "seed": args.seed,
     }
+
+
+def wanted_ranks(args: argparse.Namespace) -> int:
+    """What --ranks asks for."""
+    ranks = getattr(args, "ranks", None) or 1
+    if ranks != "auto":
+        return ranks
+    groups = usable_cores() // threads_per_rank() // args.ranks_per_solve
+    return max(1, groups) * args.ranks_per_solve
+
+
+def print_forecast(
+    task: Any, like: Any, args: argparse.Namespace, team: Team, **known: Any
+) -> None:
+    """Answer --dry-run."""
+    from hpcscatter._experiment.forecast import forecast
+
+    ranks = wanted_ranks(args) if args.ranks else team.world.size
+    cost = forecast(task, like, ranks=ranks, ranks_per_solve=args.ranks_per_solve, **known)
+    if team.is_root:
+        print(f"{task} on {ranks} rank(s): {cost}")
 
 
 def add_checkpoint_arguments(parser: argparse.ArgumentParser) -> None:

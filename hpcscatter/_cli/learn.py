@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hpcscatter._cli.computing import (
+    MESHES,
     add_checkpoint_arguments,
     add_computing_arguments,
     checkpoint_folder,
     computing_options,
+    print_forecast,
 )
 from hpcscatter._cli.data_options import add_data_arguments, read_data
 from hpcscatter._errors import InputError
@@ -61,6 +63,9 @@ def run(args: argparse.Namespace, team: Team) -> None:
 
     media_file = _split_media(args.media)[0] if args.media else None
     team.on_root(lambda: check_output(args.output, (args.like, args.samples, media_file)))
+    if args.dry_run:
+        _forecast(args, team)
+        return
     model = _from_samples(args, team) if args.samples else _from_simulations(args, team)
     team.on_root(lambda: save(model, args.output))
     if args.like:
@@ -81,7 +86,7 @@ def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--mesh",
         metavar="M",
-        help="the mesh to invert on: triangles:COUNT, spectral:ORDER[:ELEMENTS] or auto (default)",
+        help=f"the mesh to invert on: {MESHES} (default: auto)",
     )
     group.add_argument(
         "--count", type=int, metavar="N", help="samples (default: 200, or all media in the file)"
@@ -90,6 +95,15 @@ def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     for name, text in _SPREADS.items():
         group.add_argument(f"--{name}-spread", type=float, default=0.0, metavar="X", help=text)
     add_data_arguments(parser)
+
+
+def _forecast(args: argparse.Namespace, team: Team) -> None:
+    if args.samples:
+        raise InputError("--dry-run goes with --like; --samples solves nothing, so just run it")
+    known = {
+        name: value for name in ("mesh", "count") if (value := getattr(args, name)) is not None
+    }
+    print_forecast("learn", read_data(args.like, args, team), args, team, **known)
 
 
 def _from_simulations(args: argparse.Namespace, team: Team) -> ErrorModel:

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext, redirect_stdout
 from typing import Any
 
+from hpcscatter._cli.computing import wanted_ranks
 from hpcscatter._cli.console import explain, say, showing_progress
 from hpcscatter._cli.parser import parse
 from hpcscatter._cli.signals import stopping_before, stopping_on_signals
@@ -21,7 +22,6 @@ from hpcscatter._parallel.cores import (
     allowed_processors,
     limit_threads,
     threads_per_rank,
-    usable_cores,
 )
 from hpcscatter._parallel.launcher import launch_prefix, load_mpi
 from hpcscatter._parallel.stopping import STOP_SIGNALS
@@ -85,10 +85,7 @@ def prepare_environment() -> None:
 
 
 def _ranks_to_start(args: argparse.Namespace) -> int:
-    ranks = getattr(args, "ranks", None) or 1
-    if ranks == "auto":
-        groups = usable_cores() // threads_per_rank() // args.ranks_per_solve
-        ranks = max(1, groups) * args.ranks_per_solve
+    ranks = 1 if getattr(args, "dry_run", False) else wanted_ranks(args)
     if ranks == 1 or load_mpi() is not None:
         return ranks
     if args.ranks != "auto":
@@ -119,7 +116,7 @@ def _run(args: argparse.Namespace, world: Any | None) -> int:
         team = Team(world)
         with team.guard():
             asked = getattr(args, "ranks", None)
-            if asked not in (None, "auto", team.size):
+            if asked not in (None, "auto", team.size) and not args.dry_run:
                 raise InputError(
                     f"--ranks {asked} was given under a launcher that started {team.size}; "
                     "use either the option or the launcher"

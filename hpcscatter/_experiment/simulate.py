@@ -32,7 +32,7 @@ def simulate(
     Args:
         medium: the contrast, real or complex.
         like: gives the wavenumbers, sources, receivers and domain.
-        mesh: `auto`, `triangles:COUNT` or `spectral:ORDER[:ELEMENTS]`.
+        mesh: `auto`, `coarse`, `triangles:COUNT` or `spectral:ORDER[:ELEMENTS]`.
         noise: rms of the complex Gaussian noise to add, over the rms field at each wavenumber.
         seed: of the noise.
         solver: `auto`, `mumps` or `superlu`.

@@ -51,7 +51,8 @@ class Receivers:
         probe = mesh.probe(receivers[self._near].reshape(-1, 2))
         self._probed = np.unique(probe.indices)
         self._probe = probe[:, self._probed]
-        self._far, self._mixing = receivers[~self._near], None
+        self._far = receivers[~self._near]
+        self._mixing: Array | None = None
         self.any_far = bool(len(self._far))
         if len(self._far) > _FEW_RECEIVERS:
             self._compress(domain)

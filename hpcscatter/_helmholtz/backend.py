@@ -1,14 +1,17 @@
 """Finding a PETSc that can do the job, and choosing between MUMPS and SuperLU."""
 
+import platform
 from functools import cache
 from typing import Any
 
 import numpy as np
+import scipy
 
 from hpcscatter._errors import HpcscatterError, InputError
 from hpcscatter._parallel.launcher import load_mpi
 from hpcscatter._parallel.team import Team
 from hpcscatter._progress import log
+from hpcscatter._version import __version__
 
 SOLVERS = ("auto", "mumps", "superlu")
 
@@ -71,3 +74,16 @@ def choose_solver(requested: str, team: Team) -> str:
         log.warning("using SciPy's SuperLU, which is slower than MUMPS: %s", reason)
         return "superlu"
     return "mumps"
+
+
+def library_versions(solver: str) -> dict[str, str]:
+    """The versions of what a computation stood on."""
+    versions = {
+        "hpcscatter": __version__,
+        "Python": platform.python_version(),
+        "NumPy": np.__version__,
+        "SciPy": scipy.__version__,
+    }
+    if solver == "mumps":
+        versions["PETSc"] = ".".join(map(str, petsc().Sys.getVersion()))
+    return versions

@@ -24,6 +24,9 @@ class Cost:
     def bytes(self, sources: int, ranks_per_solve: int = 1) -> float:
         return self.factor_bytes / ranks_per_solve + sources * self.source_bytes
 
+    def seconds(self, factorisations: int, solves: int) -> float:
+        return factorisations * self.factor_seconds + solves * self.source_seconds
+
 
 def cost_of(acquisition: Acquisition, which: int, choice: MeshChoice, index: float) -> Cost:
     """The cost at the wavenumber `which`, in a medium of this largest refractive index.

@@ -21,6 +21,8 @@ _OUT_OF_MEMORY = (-5, -7, -13, -19)
 _SINGULAR = (-6, -10)
 # ICNTL(14), the percentage added to the estimated workspace, for each new attempt.
 _EXTRA_WORKSPACE = (100, 400, 1600, 6400)
+# Factors found without pivoting are kept if they solve to this relative error.
+_STABLE_ERROR = 1e-9
 _SINGULAR_MESSAGE = (
     "the Helmholtz matrix is singular; check that q is finite and of a sensible size, "
     "or try another --mesh"
@@ -98,6 +100,7 @@ class Mumps:
     """MUMPS's LDLᵀ through PETSc, distributed over the ranks of a group.
 
     Every rank of the group brings all values and loads, and gets the whole solution.
+    Pivoting nearly doubles the time and is seldom needed, so it starts only when a check fails.
     """
 
     def __init__(self, pattern: Pattern, group: Ranks) -> None:
@@ -112,6 +115,7 @@ class Mumps:
         self._csr = (indptr - indptr[0]).astype(index), pattern.indices[self._entries].astype(index)
         self._matrix: Any = None
         self._cholesky: Any = None
+        self._pivoting = False
 
     def factorise(self, values: Array) -> None:
         self._group.meet()
@@ -123,6 +127,15 @@ class Mumps:
         else:
             self._matrix.setValuesCSR(*csr)
         self._matrix.assemble()
+        status = self._factorise_with_room()
+        if not self._pivoting and (status in _SINGULAR or (status >= 0 and not self._is_stable())):
+            self._pivoting = True
+            self._forget_factors()
+            status = self._factorise_with_room()
+        if status < 0:
+            raise SolverError(_explain(status, self._size))
+
+    def _factorise_with_room(self) -> int:
         status = self._attempt()
         for percent in _EXTRA_WORKSPACE:
             if status not in _WORKSPACE_TOO_SMALL:
@@ -130,8 +143,21 @@ class Mumps:
             log.warning("MUMPS needs more workspace; trying again with %d%% extra", percent)
             with self._option("mat_mumps_icntl_14", percent):
                 status = self._attempt()
-        if status < 0:
-            raise SolverError(_explain(status, self._size))
+        return status
+
+    def _is_stable(self) -> bool:
+        """Whether the factors recover a known vector from its product with the matrix."""
+        known, product = self._matrix.createVecs()
+        found = known.duplicate()
+        try:
+            known.set(1)
+            self._matrix.mult(known, product)
+            self._cholesky.apply(product, found)
+            found.axpy(-1, known)
+            return bool(found.norm() <= _STABLE_ERROR * known.norm())
+        finally:
+            for vector in (known, product, found):
+                vector.destroy()
 
     def _attempt(self) -> int:
         """Factorise, reusing the symbolic analysis if there is one, and return INFOG(1)."""
@@ -143,12 +169,15 @@ class Mumps:
             self._cholesky.setOperators(self._matrix)
             self._cholesky.setFactorSetUpSolverType()
             with self._factors() as factors:
+                factors.setOptionsPrefix(OPTIONS_PREFIX)
                 # Approximate minimum fill: as good as METIS here, and far quicker to find.
                 factors.setMumpsIcntl(7, 2)
                 # No scaling or matching, which cost time and do nothing for these matrices.
                 factors.setMumpsIcntl(6, 0)
                 factors.setMumpsIcntl(8, 0)
                 factors.setMumpsIcntl(12, 1)
+                if not self._pivoting:
+                    factors.setMumpsCntl(1, 0.0)
         failure = None
         try:
             self._cholesky.setUp()
@@ -158,8 +187,7 @@ class Mumps:
             status: int = factors.getMumpsInfog(1)
         if status < 0 or failure:
             # PETSc remembers a failure, so the next attempt starts from nothing.
-            self._cholesky.destroy()
-            self._cholesky = None
+            self._forget_factors()
         if failure and status >= 0:
             raise SolverError(f"PETSc failed to factorise: {failure}") from failure
         return status
@@ -187,10 +215,15 @@ class Mumps:
         return np.concatenate(self._group.gather(solution))
 
     def close(self) -> None:
-        for handle in (self._cholesky, self._matrix):
-            if handle is not None:
-                handle.destroy()
-        self._cholesky = self._matrix = None
+        self._forget_factors()
+        if self._matrix is not None:
+            self._matrix.destroy()
+        self._matrix = None
+
+    def _forget_factors(self) -> None:
+        if self._cholesky is not None:
+            self._cholesky.destroy()
+        self._cholesky = None
 
     @contextmanager
     def _factors(self) -> Iterator[Any]:

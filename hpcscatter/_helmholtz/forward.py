@@ -33,10 +33,17 @@ class ForwardMap:
         self.fields = np.empty((0, 0), complex)
 
     def place_antennas(self, sources: Array, receivers: Array) -> None:
+        self.place_sources(sources)
+        with self._clock.phase("assemble"):
+            self._receivers = Receivers(self.mesh, self.wavenumber, receivers, self._domain)
+
+    def place_sources(self, sources: Array) -> None:
         lattice, wavenumber = self.mesh.lattice, self.wavenumber
         with self._clock.phase("assemble"):
             self._incident = incident_field(wavenumber, lattice.points, sources, lattice.spacing)
-            self._receivers = Receivers(self.mesh, wavenumber, receivers, self._domain)
+
+    def close(self) -> None:
+        self.mesh.close()
 
     def evaluate(self, x: Array, y: Array, q: Array) -> Array:
         """Factorise for the medium with these nodes, and return the data, (S, R).

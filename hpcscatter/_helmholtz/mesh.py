@@ -118,9 +118,9 @@ class Lattice:
         full[self._chosen] = values
         return full.reshape(*self._shape, *values.shape[1:])
 
-    def separable_weights(self, modes_x: Array, modes_y: Array) -> tuple[Array, Array]:
-        """The two factors of the weights of media that are products of columns of these."""
-        return self._along_x @ modes_x, self._along_y @ modes_y
+    def separable_weights(self) -> tuple[Array, Array]:
+        """Y and X such that the weights on the whole lattice are Y q Xᵀ."""
+        return self._along_y, self._along_x
 
 
 def _sandwich(left: Array, middle: Array, right: Array) -> Array:

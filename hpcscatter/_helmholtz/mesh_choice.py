@@ -19,6 +19,8 @@ _FEWEST_NODES = 40
 # An element of order p that holds θ radians interpolates a wave to about (θ/4)^(p+1)/(p+1)!.
 # This value gives 6.5 radians at order 8, and data good to about 1e-3 even across jumps in q.
 _INTERPOLATION_ERROR = 2.2e-4
+# The mesh "coarse" has elements this much wider: under four nodes to a wavelength.
+_COARSENING = 2.0
 # The paper's layer is 0.15 deep around a domain 2 wide.
 _TRIANGLE_PML_DEPTH = 0.075
 _PAPER_PML_POWER, _PAPER_PML_STRENGTH = 2.5, 1.5j
@@ -34,18 +36,18 @@ class Spectral:
 
     order: int
     elements: int | None = None
+    coarse: bool = False
 
     def __str__(self) -> str:
-        if self == ACCURATE:
-            return "auto"
+        if self.coarse or self == ACCURATE:
+            return "coarse" if self.coarse else "auto"
         return f"spectral:{self.order}" + (f":{self.elements}" if self.elements else "")
 
     def cells(self, domain: Domain, wavenumber: complex, index: float) -> tuple[int, int]:
         """Elements along x and y, for a medium whose largest refractive index is `index`."""
-        along = self.elements or max(
-            math.ceil(_FEWEST_NODES / self.order),
-            math.ceil(abs(wavenumber) * index * domain.longer_side / self._phase() - 1e-6),
-        )
+        needed = abs(wavenumber) * index * domain.longer_side / self._phase()
+        needed = max(needed, _FEWEST_NODES / self.order) / (_COARSENING if self.coarse else 1)
+        along = self.elements or math.ceil(needed - 1e-6)
         nx, ny = (
             max(1, math.ceil(along * side / domain.longer_side - 1e-6))
             for side in (domain.width, domain.height)
@@ -134,10 +136,12 @@ ACCURATE = Spectral(_AUTO_ORDER)
 
 
 def parse_mesh(text: str) -> MeshChoice:
-    """Read `auto`, `triangles:COUNT[:paper]` or `spectral:ORDER[:ELEMENTS]`."""
+    """Read `auto`, `coarse`, `triangles:COUNT[:paper]` or `spectral:ORDER[:ELEMENTS]`."""
     plain = str(text).strip().lower()
     if plain == "auto":
         return ACCURATE
+    if plain == "coarse":
+        return Spectral(_AUTO_ORDER, coarse=True)
     if match := re.fullmatch(r"triangles:([0-9]{1,15})(:paper)?", plain):
         if int(match[1]) < _FEWEST_TRIANGLES:
             raise InputError(f"the mesh {text!r} needs at least {_FEWEST_TRIANGLES} triangles")
@@ -151,5 +155,5 @@ def parse_mesh(text: str) -> MeshChoice:
             )
         return Spectral(int(match[1]), elements)
     raise InputError(
-        f"unknown mesh {text!r}; give auto, triangles:COUNT or spectral:ORDER[:ELEMENTS]"
+        f"unknown mesh {text!r}; give auto, coarse, triangles:COUNT or spectral:ORDER[:ELEMENTS]"
     )

@@ -55,7 +55,7 @@ class Simulator:
         """The data of some sources at one wavenumber, (len(sources), R)."""
         acquisition = acquisition or self._acquisition
         domain, wavenumber = domain_of(acquisition), acquisition.wavenumbers[which]
-        _check_inside(medium, domain)
+        check_inside(medium, domain)
         index = _INDEX_STEP ** np.ceil(np.log(refractive_index(medium.q)) / np.log(_INDEX_STEP))
         key = wavenumber, self._choice.cells(domain, wavenumber, index)
         if key not in self._maps:
@@ -76,7 +76,7 @@ class Simulator:
         while self._maps and sum(size for _, size in self._maps.values()) > allowed:
             key, (forward, _) = self._maps.popitem(last=False)
             self._placed.pop(key, None)
-            forward.mesh.close()
+            forward.close()
 
     def __enter__(self) -> Self:
         return self
@@ -85,7 +85,8 @@ class Simulator:
         self._make_room(0)
 
 
-def _check_inside(medium: Medium, domain: Domain) -> None:
+def check_inside(medium: Medium, domain: Domain) -> None:
+    """Refuse a medium that reaches past the domain, where no mesh would see it."""
     step_x, step_y = medium.x[1] - medium.x[0], medium.y[1] - medium.y[0]
     columns = (medium.x < domain.x0 - step_x) | (medium.x > domain.x1 + step_x)
     rows = (medium.y < domain.y0 - step_y) | (medium.y > domain.y1 + step_y)

@@ -33,6 +33,12 @@ def mixtures_for(model: ErrorModel, acquisition: Acquisition, mesh: str) -> list
     return [model._mixtures[index] for index in indices]
 
 
+def unexplained_for(model: ErrorModel, acquisition: Acquisition) -> Array:
+    """The model's `unexplained` at each wavenumber of the data."""
+    learned = model.acquisition.wavenumbers
+    return model.unexplained[[_index_of(wanted, learned) for wanted in acquisition.wavenumbers]]
+
+
 def _index_of(wanted: complex, learned: Array) -> int:
     index = int(np.abs(learned - wanted).argmin())
     if abs(learned[index] - wanted) > SAME_WITHIN * abs(wanted):

@@ -23,18 +23,25 @@ _FEW_SAMPLES = 20
 _SAMPLE_COPIES, _COVARIANCE_COPIES = 4, 8
 
 
-def require_room(
-    acquisition: Acquisition, count: int, components: int | None, team: Team, *, kept: int
-) -> None:
-    """Refuse a job that cannot fit in memory, if `kept` wavenumbers' samples are held at once."""
+def learning_bytes(
+    acquisition: Acquisition, count: int, components: int | None, workers: int, *, kept: int
+) -> float:
+    """The memory of one worker, if `kept` wavenumbers' samples are held at once."""
     wavenumbers, sources, receivers = acquisition.shape
-    share = -(-count // team.size)
+    share = -(-count // workers)
     width = min(WIDEST_BASIS, receivers, count)
     covariances = min(components or MOST_COMPONENTS, count) * width**2
     entries = (kept + _SAMPLE_COPIES) * share * receivers
     entries += (wavenumbers + _COVARIANCE_COPIES) * (covariances + receivers * width)
-    what = f"learning from {count} samples of {wavenumbers}×{sources}×{receivers} data"
-    require_memory(np.dtype(complex).itemsize * sources * entries, team, what)
+    return np.dtype(complex).itemsize * sources * entries
+
+
+def require_room(
+    acquisition: Acquisition, count: int, components: int | None, team: Team, *, kept: int
+) -> None:
+    """Refuse a job that cannot fit in memory."""
+    what = f"learning from {count} samples of {'×'.join(map(str, acquisition.shape))} data"
+    require_memory(learning_bytes(acquisition, count, components, team.size, kept=kept), team, what)
 
 
 def fit_wavenumbers(

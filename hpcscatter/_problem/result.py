@@ -44,6 +44,30 @@ class Uncertainty:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Chains:
+    """What Markov chains found on the full posterior. Arrays are (ny, nx).
+
+    For a complex q, the real and imaginary part of each array speak of Re q and Im q.
+
+    Attributes:
+        mean: the conditional mean of q.
+        q_std: its pointwise deviation.
+        r_hat: the split R-hat at each node; near 1 when the chains agree.
+        effective_samples: the effective sample size at each node, of all chains together.
+        acceptance: the share of proposals that were taken.
+        count, steps: how many chains there were, and the steps that each kept.
+    """
+
+    mean: Array
+    q_std: Array
+    r_hat: Array
+    effective_samples: Array
+    acceptance: float
+    count: int
+    steps: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """An image, with the evidence for it. Arrays of length W follow the data's wavenumbers.
 
@@ -66,6 +90,7 @@ class Result:
         versions: of hpcscatter and the libraries under it.
         command: the command line that made it, if one did.
         uncertainty: error bars, if they were asked for.
+        chains: their check by MCMC, if it was asked for.
     """
 
     medium: Medium
@@ -85,3 +110,4 @@ class Result:
     versions: dict[str, str] = field(default_factory=dict)
     command: str = ""
     uncertainty: Uncertainty | None = None
+    chains: Chains | None = None

@@ -1,0 +1,207 @@
+"""Recover an image from measurements."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hpcscatter._cli.computing import (
+    MESHES,
+    add_checkpoint_arguments,
+    add_computing_arguments,
+    checkpoint_folder,
+    computing_options,
+    print_forecast,
+)
+from hpcscatter._cli.data_options import add_data_arguments, read_data
+from hpcscatter._cli.display_options import add_display_arguments, display_options, number
+from hpcscatter._errors import InputError
+
+if TYPE_CHECKING:
+    from hpcscatter._parallel.team import Team
+    from hpcscatter._problem.result import Result
+
+_MEDIA = {
+    "start": "the first guess (default: the prior's mean)",
+    "prior_mean": "the prior's mean (default: zero)",
+    "support": "the image is held at zero wherever this medium is zero",
+}
+# Options that go to `invert` as they are.
+_PLAIN = ("adapt", "mesh", "noise", "absorbing", "conductivity", "bounds", "resolution", "update")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("data", type=Path, metavar="DATA", help="any file that convert reads")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="RESULT.h5",
+        help="the result; its picture is written beside it, as RESULT.png",
+    )
+    parser.add_argument("--no-figure", action="store_true", help="write no picture")
+    _add_model_arguments(parser)
+    _add_image_arguments(parser)
+    group = parser.add_argument_group("error bars")
+    group.add_argument("--uncertainty", action="store_true", help="add Laplace error bars, q_std")
+    group.add_argument(
+        "--mcmc",
+        type=int,
+        default=0,
+        metavar="STEPS",
+        help="also check them with a Markov chain on each rank; for small problems",
+    )
+    add_data_arguments(parser)
+    add_display_arguments(parser)
+    add_computing_arguments(parser)
+    add_checkpoint_arguments(parser)
+
+
+def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the model and its errors")
+    group.add_argument("--errors", type=Path, metavar="MODEL.h5", help="an error model from learn")
+    group.add_argument(
+        "--adapt",
+        action="store_true",
+        help="correct a cheap mesh with a few accurate solves at the current image",
+    )
+    group.add_argument("--mesh", metavar="M", help=f"{MESHES} (default: that of --errors, or auto)")
+    group.add_argument(
+        "--noise",
+        type=float,
+        metavar="X",
+        help="rms noise as a fraction of the rms field (default: estimated)",
+    )
+    group.add_argument(
+        "--update",
+        choices=("newton", "paper"),
+        default="newton",
+        help="Gauss-Newton, or Algorithm 2 of Jia et al. (default: newton)",
+    )
+
+
+def _add_image_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what is known of the image")
+    group.add_argument(
+        "--prior",
+        choices=("gaussian", "tv", "paper"),
+        default="gaussian",
+        help="smooth, with sharp edges, or that of Jia et al. (default: gaussian)",
+    )
+    group.add_argument(
+        "--matern",
+        nargs=3,
+        type=float,
+        metavar=("DEVIATION", "LENGTH", "SMOOTHNESS"),
+        help="the Gaussian prior, with LENGTH a fraction of the domain (default: fitted)",
+    )
+    group.add_argument("--absorbing", action="store_true", help="recover a complex q, Im q >= 0")
+    group.add_argument(
+        "--conductivity", action="store_true", help="the same, with Im q falling as 1/frequency"
+    )
+    group.add_argument(
+        "--bounds",
+        nargs=2,
+        type=number,
+        metavar=("MIN", "MAX"),
+        help="of Re q; complex bounds, such as -0.5-0.2j 2+1j, hold for Im q too",
+    )
+    for name, text in _MEDIA.items():
+        group.add_argument(f"--{name.replace('_', '-')}", type=Path, metavar="MEDIUM", help=text)
+    group.add_argument(
+        "--resolution",
+        type=int,
+        metavar="N",
+        help="nodes along the domain's longer side (default: from the shortest wavelength)",
+    )
+
+
+def run(args: argparse.Namespace, team: Team) -> None:
+    from hpcscatter._files.atomic import check_output
+    from hpcscatter._files.checkpoint import remove_checkpoint
+    from hpcscatter._files.store import save
+    from hpcscatter._inversion.invert import invert
+    from hpcscatter._inversion.request import Request
+
+    display = display_options(args)
+    if args.output.suffix.lower() in (".png", ".pdf", ".html"):
+        raise InputError(f"{args.output}: -o names the result, so end it in .h5, .mat or .npz")
+    inputs = [args.data, args.errors, *(getattr(args, name) for name in _MEDIA)]
+    team.on_root(lambda: check_output(args.output, inputs))
+    figure = None if args.no_figure else args.output.with_suffix(".png")
+    team.on_root(lambda: check_output(figure, inputs) if figure else None)
+    data, options = read_data(args.data, args, team), team.on_root(lambda: _options(args))
+    if args.dry_run:
+        mesh = str(Request(data=data, **options).choice)
+        known = {name: getattr(args, name) for name in ("prior", "adapt", "resolution")}
+        print_forecast("invert", data, args, team, mesh=mesh, **known)
+        return
+
+    folder = checkpoint_folder(args.output)
+    computing = computing_options(args, team)
+    result = invert(data, **options, checkpoint=folder, resume=args.resume, **computing)
+    if team.is_root:
+        result = replace(result, command=args.command_line)
+        save(result, args.output)
+        remove_checkpoint(folder)
+        if figure:
+            from hpcscatter._report.figure import save_figure
+
+            save_figure(result, figure, **display)
+        print(
+            *_summary(result),
+            f"wrote {args.output}" + (f" and {figure}" if figure else ""),
+            sep="\n",
+        )
+
+
+def _options(args: argparse.Namespace) -> dict[str, Any]:
+    from hpcscatter._files.store import load_error_model, load_medium
+    from hpcscatter._inversion.priors import Matern
+
+    if args.matern and args.prior != "gaussian":
+        raise InputError(
+            f"--matern describes the prior 'gaussian'; drop it or --prior {args.prior}"
+        )
+    paths = {name: getattr(args, name) for name in _MEDIA}
+    return {
+        **{name: getattr(args, name) for name in (*_PLAIN, "uncertainty", "mcmc")},
+        **{name: load_medium(path) for name, path in paths.items() if path},
+        "errors": load_error_model(args.errors) if args.errors else None,
+        "prior": Matern(*args.matern) if args.matern else args.prior,
+    }
+
+
+def _summary(result: Result) -> list[str]:
+    import numpy as np
+
+    from hpcscatter._progress import duration
+
+    def extent(values: Any, style: str) -> str:
+        return f"{values.min():{style}} to {values.max():{style}}"
+
+    q, used = result.medium.q, result.used
+    image = f"image: {q.shape[1]} x {q.shape[0]} nodes, Re q from {extent(q.real, '.3g')}"
+    lines = [image + (f", Im q from {extent(q.imag, '.3g')}" if np.iscomplexobj(q) else "")]
+    fit = f"fit: {used.sum()} of {len(used)} wavenumbers, to {extent(result.misfit[used], '.1%')}"
+    if result.settings["noise_given"]:
+        fit += f", against a noise of {extent(result.noise[used], '.1%')}"
+    lines.append(fit)
+    if result.uncertainty:
+        lines.append(
+            f"error bars: the median q_std is {np.median(result.uncertainty.q_std.real):.2g}"
+        )
+        lines += [f"  {note}" for note in result.uncertainty.notes]
+    if chains := result.chains:
+        lines.append(
+            f"chains: {chains.count} of {chains.steps} steps, {chains.acceptance:.0%} accepted, "
+            f"R-hat up to {chains.r_hat.real.max():.3f}, median effective sample size "
+            f"{np.median(chains.effective_samples.real):.0f}, median q_std "
+            f"{np.median(chains.q_std.real):.2g}"
+        )
+    counts = ", ".join(f"{count} on {mesh}" for mesh, count in result.factorisations.items())
+    lines.append(f"time: {duration(result.timings['total'])}; factorisations: {counts}")
+    return lines + [f"warning: {warning}" for warning in result.warnings]

@@ -1,0 +1,72 @@
+"""Run a whole experiment: simulate, learn, invert with and without the error model, report."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpcscatter._cli.computing import (
+    add_checkpoint_arguments,
+    add_computing_arguments,
+    computing_options,
+    print_forecast,
+)
+
+if TYPE_CHECKING:
+    from hpcscatter._experiment.run import Comparison
+    from hpcscatter._parallel.team import Team
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("experiment", metavar="peaks|squares|EXPERIMENT.toml")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="DIR",
+        help="the folder for all files (default: the experiment's name)",
+    )
+    add_computing_arguments(parser)
+    add_checkpoint_arguments(parser)
+
+
+def run(args: argparse.Namespace, team: Team) -> None:
+    from hpcscatter._experiment.run import compare, read_inputs
+
+    if args.dry_run:
+        inputs = team.on_root(lambda: read_inputs(args.experiment))
+        known = {
+            name: getattr(inputs.experiment, name) for name in ("mesh", "count", "prior", "adapt")
+        }
+        print_forecast("learn", inputs.like, args, team, **known)
+        print_forecast("invert", inputs.like, args, team, **known)
+        return
+    folder = args.output or Path(Path(args.experiment).stem)
+    computing = computing_options(args, team)
+    outcome = compare(
+        args.experiment, folder, resume=args.resume, computing=computing, command=args.command_line
+    )
+    if team.is_root:
+        print(
+            *_table(outcome), f"wrote {folder / 'result.h5'} and {folder / 'report.html'}", sep="\n"
+        )
+
+
+def _table(outcome: Comparison) -> list[str]:
+    from hpcscatter._progress import duration
+
+    settings = outcome.gmrlm.settings
+    rows = [["", "error", "squared", "wavenumbers", "inversion", "with learning"]]
+    for name, result in (("RLM", outcome.rlm), ("GMRLM", outcome.gmrlm)):
+        errors = ["-", "-"]
+        if outcome.truth is not None and outcome.truth.q.any():
+            error = result.medium.error(outcome.truth)
+            errors = [f"{100 * value:.3g}%" for value in (error, error**2)]
+        seconds, used = result.timings["total"], f"{result.used.sum()} of {len(result.used)}"
+        whole = seconds + result.timings.get("learning", 0)
+        rows.append([name, *errors, used, duration(seconds), duration(whole)])
+    return [
+        f"mesh {settings['mesh']}, solver {settings['solver']}, {settings['ranks']} rank(s)",
+        *(f"{row[0]:6}" + "".join(f"{cell:>14}" for cell in row[1:]) for row in rows),
+    ]

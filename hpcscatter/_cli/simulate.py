@@ -1,0 +1,58 @@
+"""Simulate the measurements of a known medium."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hpcscatter._cli.computing import (
+    MESHES,
+    add_computing_arguments,
+    computing_options,
+    print_forecast,
+)
+from hpcscatter._cli.data_options import add_data_arguments, read_data
+
+if TYPE_CHECKING:
+    from hpcscatter._parallel.team import Team
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("medium", type=Path, metavar="MEDIUM", help="a file with x, y and q")
+    parser.add_argument(
+        "--like",
+        type=Path,
+        required=True,
+        metavar="DATA",
+        help="data that give the wavenumbers, sources, receivers and domain",
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="DATA.h5", help="the data to write"
+    )
+    parser.add_argument("--mesh", default="auto", metavar="M", help=f"{MESHES} (default: auto)")
+    parser.add_argument(
+        "--noise",
+        type=float,
+        default=0.0,
+        metavar="X",
+        help="complex Gaussian noise to add, as a fraction of the rms field (default: none)",
+    )
+    add_data_arguments(parser)
+    add_computing_arguments(parser)
+
+
+def run(args: argparse.Namespace, team: Team) -> None:
+    from hpcscatter._experiment.simulate import simulate
+    from hpcscatter._files.atomic import check_output
+    from hpcscatter._files.store import load_medium, save
+
+    team.on_root(lambda: check_output(args.output, (args.medium, args.like)))
+    medium, like = team.on_root(lambda: load_medium(args.medium)), read_data(args.like, args, team)
+    if args.dry_run:
+        print_forecast("simulate", like, args, team, mesh=args.mesh)
+        return
+    data = simulate(medium, like, mesh=args.mesh, noise=args.noise, **computing_options(args, team))
+    team.on_root(lambda: save(data, args.output))
+    if team.is_root:
+        print(f"wrote {args.output}")

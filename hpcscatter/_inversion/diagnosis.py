@@ -1,0 +1,132 @@
+"""What a reader of the image should be told."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpcscatter._helmholtz.forward import refractive_index
+from hpcscatter._inversion.continuation import Continuation
+from hpcscatter._inversion.objective import make_newton, stated_noise
+from hpcscatter._inversion.request import Request
+from hpcscatter._inversion.solves import Solves
+from hpcscatter._inversion.stages import MOST_UNEXPLAINED
+from hpcscatter._problem.arrays import Array
+from hpcscatter._problem.measurements import Measurements
+
+# A residual is far above the noise at this many times a stated level.
+_FAR_ABOVE = 3.0
+# With no stated level, it is so above the first share of the field if it varies smoothly from
+# receiver to receiver, as noise would not, and above the second in any case.
+_POOR_FIT, _FAILED_FIT, _SMOOTH = 0.25, 0.5, 0.5
+# α at which the error is five times as large as the model expects.
+_SURPRISING_SCALE = 25.0
+# Conjugated data get this many stages to show that they leave under this part of the residual.
+_TRIAL_STAGES, _FAR_BETTER = 3, 0.5
+
+
+def mesh_warnings(request: Request, index: float = 1.0) -> list[str]:
+    """Whether a mesh without an error model is too coarse, for this refractive index."""
+    if request.adapts or (request.errors and request.errors.mesh):
+        return []
+    wavenumbers = request.data.acquisition.wavenumbers[request.informative]
+    for wavenumber in wavenumbers:
+        if not request.choice.resolves(request.grid.domain, wavenumber, index):
+            return [
+                f"The mesh {request.choice} cannot resolve the waves from wavenumber "
+                f"{wavenumber.real:.4g} on, and its error can ruin the image. Use --mesh auto, "
+                "--adapt or an error model (--errors)."
+            ]
+    return []
+
+
+def warnings_on(climb: Continuation) -> list[str]:
+    """All warnings on a finished inversion. Collective."""
+    request = climb.request
+    index = refractive_index(climb.history[-1].q)
+    warnings = mesh_warnings(request) or mesh_warnings(request, index)
+    warnings += _left_out(climb) + _surprising_errors(climb)
+    poor = _poorly_fitted(climb)
+    if not poor:
+        return warnings
+    worst = max(poor, key=poor.__getitem__)
+    finding = (
+        f"at {len(poor)} of {len(climb.used)} wavenumbers the residual stays far above the noise, "
+        f"at up to {poor[worst]:.0%} of the field "
+        f"(wavenumber {request.data.acquisition.wavenumbers[worst].real:.4g})"
+    )
+    if 2 * len(poor) < len(climb.used) and climb.used[-1] not in poor:
+        return [*warnings, f"Some data were discounted: {finding}."]
+    failure = (
+        f"The fit failed, and the image may be wrong: {finding}. Check the units, conventions and "
+        "domain. An absorbing target needs --absorbing, and a strong one needs lower wavenumbers "
+        "or a starting guess."
+    )
+    return [*warnings, failure, *_conjugated(climb)]
+
+
+def _left_out(climb: Continuation) -> list[str]:
+    if len(climb.used) == len(climb.request.informative):
+        return []
+    reason = (
+        "the next ones contradict the lower ones"
+        if climb.contradicted
+        else f"on held-out samples its error there exceeds {MOST_UNEXPLAINED:.0%} of the field"
+    )
+    return [
+        f"Wavenumbers above {climb.history[-1].wavenumber:.4g} were left out, since the mesh "
+        f"{climb.request.choice} has no more to give: {reason}. With --adapt they can be used."
+    ]
+
+
+def _surprising_errors(climb: Continuation) -> list[str]:
+    scale = np.median([climb.newton.misfit.likelihoods[which].scale for which in climb.used])
+    if scale < _SURPRISING_SCALE:
+        return []
+    return [
+        f"The residual is about {np.sqrt(scale):.0f} times the error that the model has learned, "
+        "and the data were discounted to match. Learn from samples that are more like these data."
+    ]
+
+
+def _poorly_fitted(climb: Continuation) -> dict[int, float]:
+    """The misfit at each wavenumber where it is far above the noise."""
+    request, misfit = climb.request, climb.newton.misfit
+    noise, poor = stated_noise(request), {}
+    for which in climb.used:
+        level = misfit.unexplained(which)
+        if request.noise_given:
+            is_poor = level > _FAR_ABOVE * noise[which]
+        else:
+            residual = request.data.scattered[which] - misfit.predicted[which]
+            smooth = _neighbour_correlation(residual) > _SMOOTH
+            is_poor = level > (_POOR_FIT if smooth else _FAILED_FIT)
+        if is_poor:
+            poor[which] = level
+    return poor
+
+
+def _neighbour_correlation(residual: Array) -> float:
+    pairs = residual[:, 1:] * residual[:, :-1].conj()
+    power = np.nansum(np.abs(residual) ** 2)
+    return float(np.abs(np.nansum(pairs)) / power) if power else 0.0
+
+
+def _conjugated(climb: Continuation) -> list[str]:
+    """Try the first stages again, with the other convention for time."""
+    request, team = climb.request, climb.newton.misfit.team
+    if request.errors or request.update == "paper":
+        return []
+    data = Measurements(request.data.acquisition, request.data.scattered.conj())
+    other = replace(request, data=data, adapt=False)
+    count = min(_TRIAL_STAGES, len(climb.history))
+    with Solves(data.acquisition, other.grid, other.choice, climb.solves[0].solver, team) as solves:
+        trial = Continuation(other, make_newton(other, solves, team))
+        for _ in range(count):
+            trial.climb()
+    ours, theirs = (np.mean([s.misfit for s in each.history[:count]]) for each in (climb, trial))
+    if theirs >= _FAR_BETTER * ours:
+        return []
+    return [
+        f"The data fit far better conjugated: to {theirs:.0%} of the field, not {ours:.0%}, at "
+        "the lowest wavenumbers. If they follow exp(+iωt), add --conjugate."
+    ]

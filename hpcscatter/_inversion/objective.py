@@ -1,0 +1,105 @@
+"""From a request to the terms of the objective: likelihoods, prior and bounds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpcscatter._errors import InputError
+from hpcscatter._inversion.grid import image_of
+from hpcscatter._inversion.likelihood import Likelihood, white_noise
+from hpcscatter._inversion.misfit import Misfit
+from hpcscatter._inversion.newton import Beliefs, Estimate, Newton
+from hpcscatter._inversion.priors import EXPECTED, Matern, matern_variances, paper_variances
+from hpcscatter._inversion.proximal import Penalty
+from hpcscatter._inversion.request import Request
+from hpcscatter._inversion.solves import Solves
+from hpcscatter._learning.compatibility import mixtures_for
+from hpcscatter._mixture.density import BlockMixture
+from hpcscatter._parallel.team import Team
+from hpcscatter._problem.arrays import Array
+from hpcscatter._problem.medium import Medium
+
+# The accurate mesh is good to about this part of the field, so no data are trusted further.
+LEAST_NOISE = 1e-3
+# α may fall below 1 only once the error has been measured at the image.
+_LEAST_ADAPTED_SCALE = 1e-8
+
+
+def make_newton(request: Request, solves: Solves, team: Team) -> Newton:
+    data, grid = request.data, request.grid
+    with team.clock.phase("dense"):
+        likelihoods = [
+            Likelihood(field, None if data.noise_std is None else data.noise_std[which], mixture)
+            for which, (field, mixture) in enumerate(
+                zip(data.scattered, _mixtures(request), strict=True)
+            )
+        ]
+    wavenumbers = data.acquisition.wavenumbers.real
+    absorption = request.top / wavenumbers if request.conductivity else np.ones(len(wavenumbers))
+    power = np.array([likelihood.power for likelihood in likelihoods])
+    fixed = None
+    if request.prior == "paper":
+        fixed = paper_variances(grid)
+    elif isinstance(request.prior, Matern):
+        fixed = matern_variances(request.prior, grid)
+    beliefs = Beliefs(
+        penalty=Penalty(_image(request, request.prior_mean), np.ones(1), *request.limits()),
+        least_variances=stated_noise(request) ** 2 * power,
+        scales=(_LEAST_ADAPTED_SCALE if _adapts_mixture(request) else 1.0, 1.0),
+        bounded=request.bounds is not None or request.parts == 2,
+        fixed_variances=fixed,
+    )
+    misfit = Misfit(solves, likelihoods, absorption, _mask(request), team)
+    return Newton(misfit, beliefs, request.seed)
+
+
+def first_estimate(request: Request) -> Estimate:
+    matern = request.prior if isinstance(request.prior, Matern) else EXPECTED
+    start = _image(request, request.start or request.prior_mean)
+    return Estimate(np.clip(start, *request.limits()), matern)
+
+
+def stated_noise(request: Request) -> Array:
+    """The rms noise over the rms data, (W,), which an estimate may exceed but not undercut."""
+    data = request.data
+    levels = np.full(len(data.scattered), float(request.noise or 0))
+    if request.noise is None and data.noise_std is not None:
+        for which in request.informative:
+            measured = ~np.isnan(data.scattered[which])
+            noise, field = (part[which][measured] for part in (data.noise_std, data.scattered))
+            levels[which] = np.linalg.norm(noise) / np.linalg.norm(field)
+    return np.maximum(levels, LEAST_NOISE)
+
+
+def _adapts_mixture(request: Request) -> bool:
+    """Users' own samples say nothing of the mesh, so adapting leaves their mixture as it is."""
+    return request.adapts and request.errors is not None and request.errors.mesh is not None
+
+
+def _mixtures(request: Request) -> list[BlockMixture]:
+    count, sources, receivers = request.data.scattered.shape
+    if request.errors is None:
+        return [white_noise(sources, receivers)] * count
+    mixtures = mixtures_for(request.errors, request.data.acquisition, str(request.choice))
+    if _adapts_mixture(request):
+        return [replace(mixture, means=np.zeros_like(mixture.means)) for mixture in mixtures]
+    return mixtures
+
+
+def _image(request: Request, medium: Medium | None) -> Array:
+    grid = request.grid
+    q = np.zeros(grid.shape) if medium is None else medium.sample(grid.x, grid.y)
+    return image_of(q, request.parts)
+
+
+def _mask(request: Request) -> Array | None:
+    if request.support is None:
+        return None
+    support, grid = request.support, request.grid
+    inside = Medium(support.x, support.y, (support.q != 0) * 1.0).sample(grid.x, grid.y) >= 0.5
+    if not inside.any():
+        raise InputError(
+            "the support is zero throughout the domain; make its q nonzero where the scatterer "
+            "may be, and check its unit of length"
+        )
+    return inside * 1.0
