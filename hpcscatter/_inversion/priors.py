@@ -4,6 +4,7 @@ from dataclasses import astuple, dataclass, fields
 from numbers import Real
 
 import numpy as np
+from scipy.optimize import minimize
 
 from hpcscatter._errors import InputError
 from hpcscatter._inversion.grid import Grid
@@ -67,8 +68,6 @@ def most_likely_matern(grid: Grid, seen: Array, strength: Array, fitted: Array) 
     At the modes marked `seen`, `strength` is that diagonal h and `fitted` is what the data alone
     would make of them, q − ∇Φ/h. Under a prior with the variances c, it has the variance c + 1/h.
     """
-    from scipy.optimize import minimize
-
     power, frequencies = strength * fitted**2, grid.frequencies[seen]
     strength = strength / np.prod(grid.steps)
 

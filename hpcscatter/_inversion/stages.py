@@ -6,8 +6,9 @@ from hpcscatter._inversion.request import Request
 from hpcscatter._learning.compatibility import unexplained_for
 from hpcscatter._problem.arrays import Array
 
-# Wavenumbers within this factor of the last stage's tell little that is new, and share a stage.
-_STAGE_RATIO = 1.2
+# Wavenumbers within this factor see much the same, and share a stage. A climb that may have to
+# stop, since its mesh gives out, takes smaller ones.
+_STAGE_RATIO, _CAREFUL_RATIO = 1.22, 1.1
 # Where held-out errors, less their learned mean, exceed this part of the field, the cheap
 # model's derivatives are as wrong as its fields, and no likelihood makes up for that.
 MOST_UNEXPLAINED = 0.5
@@ -17,18 +18,19 @@ def plan_stages(request: Request) -> list[list[int]]:
     """The wavenumbers that each stage adds. The paper's update takes them all, one at a time."""
     if request.update == "paper":
         return [[which] for which in request.informative.tolist()]
-    return group_stages(request.data.acquisition.wavenumbers.real, _promising(request))
+    ratio = _CAREFUL_RATIO if request.has_fixed_mesh_error else _STAGE_RATIO
+    return group_stages(request.data.acquisition.wavenumbers.real, _promising(request), ratio)
 
 
-def group_stages(wavenumbers: Array, increasing: list[int]) -> list[list[int]]:
-    """Cut the indices of increasing wavenumbers into stages."""
+def group_stages(
+    wavenumbers: Array, increasing: list[int], ratio: float = _STAGE_RATIO
+) -> list[list[int]]:
+    """Cut the indices of increasing wavenumbers into stages, from the top down."""
     stages: list[list[int]] = []
-    reach = 0.0
-    for which in increasing:
-        if wavenumbers[which] > reach:
-            reach = _STAGE_RATIO * wavenumbers[stages[-1][-1] if stages else which]
-            stages.append([])
-        stages[-1].append(which)
+    for which in reversed(increasing):
+        if not stages or ratio * wavenumbers[which] < wavenumbers[stages[0][-1]]:
+            stages.insert(0, [])
+        stages[0].insert(0, which)
     return stages
 
 
