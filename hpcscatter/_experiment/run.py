@@ -100,7 +100,7 @@ def compare(
         inputs = team.on_root(lambda: read_inputs(name))
         experiment, truth = inputs.experiment, inputs.truth
         team.on_root(lambda: _prepare_folder(folder, inputs.paths))
-        data = _data_of(inputs, computing)
+        data = data_of(inputs, computing)
         options: dict[str, Any] = {
             "mesh": experiment.mesh,
             "prior": experiment.prior,
@@ -183,7 +183,8 @@ def _prepare_folder(folder: Path, inputs: tuple[Path, ...]) -> None:
         check_output(folder / name, inputs)
 
 
-def _data_of(inputs: Inputs, computing: dict[str, Any]) -> Measurements:
+def data_of(inputs: Inputs, computing: dict[str, Any]) -> Measurements:
+    """The experiment's measurements, as given or as simulated."""
     experiment, like, truth = inputs.experiment, inputs.like, inputs.truth
     if isinstance(like, Measurements):
         return like

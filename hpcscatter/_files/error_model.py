@@ -5,7 +5,7 @@ from typing import Any
 from hpcscatter._errors import InputError
 from hpcscatter._files.entries import Entries
 from hpcscatter._files.measurements import acquisition_entries, read_acquisition
-from hpcscatter._files.records import grouped, read_record, record_entries
+from hpcscatter._files.records import check_shape, grouped, read_record, record_entries
 from hpcscatter._mixture.density import BlockMixture
 from hpcscatter._problem.arrays import checked_array
 from hpcscatter._problem.error_model import ErrorModel
@@ -25,7 +25,11 @@ def read_error_model(entries: Entries) -> ErrorModel:
     acquisition = read_acquisition(entries)
     count, sources, receivers = acquisition.shape
     mixtures = tuple(_read_mixture(entries, index, (sources, receivers)) for index in range(count))
-    return read_record(ErrorModel, entries, acquisition=acquisition, _mixtures=mixtures)
+    model = read_record(ErrorModel, entries, acquisition=acquisition, _mixtures=mixtures)
+    check_shape("unexplained", model.unexplained, (count,))
+    for name, values in {"gains": model._gains, "gain_variances": model._gain_variances}.items():
+        check_shape(name, checked_array(name, values), (count,))
+    return model
 
 
 def _read_mixture(entries: Entries, index: int, blocks: tuple[int, int]) -> BlockMixture:

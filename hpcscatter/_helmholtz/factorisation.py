@@ -21,6 +21,10 @@ _OUT_OF_MEMORY = (-5, -7, -13, -19)
 _SINGULAR = (-6, -10)
 # ICNTL(14), the percentage added to the estimated workspace, for each new attempt.
 _EXTRA_WORKSPACE = (100, 400, 1600, 6400)
+# ICNTL(7). Minimum fill is far quicker to find, and as good, except for a matrix with this many
+# entries in all and in each row, as a large spectral mesh has. MUMPS replaces a missing METIS.
+_MINIMUM_FILL, _METIS = 2, 5
+_DISSECTED_ENTRIES, _DISSECTED_ROW = 100_000, 10
 # Factors found without pivoting are kept if they solve to this relative error.
 _STABLE_ERROR = 1e-9
 _SINGULAR_MESSAGE = (
@@ -116,6 +120,8 @@ class Mumps:
         self._matrix: Any = None
         self._cholesky: Any = None
         self._pivoting = False
+        dense = len(pattern.indices) > max(_DISSECTED_ENTRIES, _DISSECTED_ROW * pattern.size)
+        self._ordering = _METIS if dense else _MINIMUM_FILL
 
     def factorise(self, values: Array) -> None:
         self._group.meet()
@@ -170,8 +176,7 @@ class Mumps:
             self._cholesky.setFactorSetUpSolverType()
             with self._factors() as factors:
                 factors.setOptionsPrefix(OPTIONS_PREFIX)
-                # Approximate minimum fill: as good as METIS here, and far quicker to find.
-                factors.setMumpsIcntl(7, 2)
+                factors.setMumpsIcntl(7, self._ordering)
                 # No scaling or matching, which cost time and do nothing for these matrices.
                 factors.setMumpsIcntl(6, 0)
                 factors.setMumpsIcntl(8, 0)

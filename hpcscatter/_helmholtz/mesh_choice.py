@@ -19,8 +19,9 @@ _FEWEST_NODES = 40
 # An element of order p that holds θ radians interpolates a wave to about (θ/4)^(p+1)/(p+1)!.
 # This value gives 6.5 radians at order 8, and data good to about 1e-3 even across jumps in q.
 _INTERPOLATION_ERROR = 2.2e-4
-# The mesh "coarse" has elements this much wider: under four nodes to a wavelength.
-_COARSENING = 2.0
+# The mesh "coarse" has elements this much wider: 4.5 nodes to a wavelength, about the least
+# at which its derivatives still lead an adapted inversion to the accurate image.
+_COARSENING = 1.7
 # The paper's layer is 0.15 deep around a domain 2 wide.
 _TRIANGLE_PML_DEPTH = 0.075
 _PAPER_PML_POWER, _PAPER_PML_STRENGTH = 2.5, 1.5j
@@ -100,7 +101,8 @@ class Triangles:
         """Cells along x and y in the domain, and across the PML."""
         depth = _TRIANGLE_PML_DEPTH * domain.longer_side
         size = math.sqrt(2 * (domain.width + 2 * depth) * (domain.height + 2 * depth) / self.count)
-        layers = max(1, round(depth / size))
+        # A single layer of linear elements reflects nearly everything.
+        layers = max(2, round(depth / size))
         nx, ny = (
             max(1, round((side + 2 * depth) / size) - 2 * layers)
             for side in (domain.width, domain.height)

@@ -1,7 +1,9 @@
 """The paper's Algorithm 2: one gradient step for each direction, refactorising every time.
 
 The paper gives no step rule. Each step here minimises the linearised misfit of its direction
-along the gradient, and then takes that direction's share of the prior implicitly.
+along the gradient, and then takes that direction's share of the prior implicitly. Nor does it
+give ν. With a mixture that is fitted before each sweep: at the noise's own level, C⁻¹ is so ill
+conditioned that single gradient steps stall.
 """
 
 from contextlib import closing
@@ -19,14 +21,14 @@ def sweep(newton: Newton, estimate: Estimate, which: int, noise_given: bool) -> 
     """
     misfit, penalty, grid = newton.misfit, newton.beliefs.penalty, newton.grid
     likelihood, solves = misfit.likelihoods[which], misfit.solves
-    if len(likelihood.weights) > 1 or not noise_given:
+    if noise_given and not likelihood.is_learned:
+        likelihood.variance = newton.beliefs.least_variances[which]
+    else:
         misfit.active = [which]
         newton.move_to(estimate.image)
         newton.fit_noise(estimate)
-    if noise_given:
-        likelihood.variance, likelihood.scale = newton.beliefs.least_variances[which], 1.0
-    if len(likelihood.weights) > 1:
-        likelihood.value(misfit.seen[which])
+        # This sets the responsibilities, which all directions share.
+        misfit.value()
 
     predicted = np.zeros(likelihood.means.shape[1:], complex)
     shares = len(predicted) * newton.variances(estimate)
@@ -35,11 +37,12 @@ def sweep(newton: Newton, estimate: Estimate, which: int, noise_given: bool) -> 
             misfit.team.meet()
             one = slice(source, source + 1)
             forward.place_sources(solves.acquisition.sources[one])
-            predicted[one] = forward.evaluate(grid.x, grid.y, misfit.medium(estimate.image, which))
+            q, gains = misfit.medium(estimate.image, which), misfit.gains[which]
+            predicted[one] = gains * forward.evaluate(grid.x, grid.y, q)
             solves.factorisations += misfit.team.size
-            pulled = forward.pull(2 * likelihood.force(predicted, one))
+            pulled = forward.pull(2 * gains.conj() * likelihood.force(predicted, one))
             descent = misfit.to_image(pulled, which, len(estimate.image))
-            change = forward.push(misfit.medium(descent, which))
+            change = gains * forward.push(misfit.medium(descent, which))
             curvature = 2 * np.vdot(change, likelihood.weigh(change, one)).real
             if curvature > 0:
                 length = np.vdot(descent, descent) / curvature

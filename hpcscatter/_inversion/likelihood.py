@@ -40,7 +40,10 @@ def white_noise(sources: int, receivers: int) -> BlockMixture:
 class Likelihood:
     """Holds the present noise variance ν (`variance`) and scale α (`scale`)."""
 
-    def __init__(self, data: Array, noise_std: Array | None, mixture: BlockMixture) -> None:
+    def __init__(
+        self, data: Array, noise_std: Array | None, mixture: BlockMixture, gain_variance: float = 0
+    ) -> None:
+        self._mixture, self.gain_variance = mixture, gain_variance
         measured = ~np.isnan(data)
         self._data = np.where(measured, data, 0)
         self._counts = measured.sum(axis=1)
@@ -51,15 +54,23 @@ class Likelihood:
             self._whitening[measured] = np.sqrt(np.mean(levels**2)) / levels
         self.power = float(np.sum(np.abs(self._data) ** 2) / max(self.count, 1))
         self.weights, self.means, self._floors = mixture.weights, mixture.means, mixture.floors
-
-        # Turn each factor so that its columns stay orthogonal on the data that were measured.
-        self._basis = mixture.basis
-        weighted = self._whitening[:, :, None] * mixture.basis
-        gram = adjoint(mixture.factors) @ (adjoint(weighted) @ weighted) @ mixture.factors
-        values, turns = np.linalg.eigh(gram)
-        self._factors, self._eigenvalues = mixture.factors @ turns, np.maximum(values, 0)
+        self._use(mixture.basis, mixture.factors)
+        self.is_learned = bool(self._eigenvalues.any() or self._floors.any())
         self.variance, self.scale = self.power, 1.0
         self.responsibilities = self.weights
+
+    def align(self, predicted: Array) -> None:
+        """Add ρ F Fᴴ to every Σ, for a factor of the variance ρ on each source's field F."""
+        factors = np.pad(self._mixture.factors, [(0, 0), (0, 0), (0, 1), (0, 1)])
+        factors[..., -1, -1] = np.sqrt(self.gain_variance)
+        self._use(np.concatenate([self._mixture.basis, predicted[..., None]], axis=-1), factors)
+
+    def _use(self, basis: Array, factors: Array) -> None:
+        """Turn each factor so that its columns are orthogonal on the data that were measured."""
+        weighted = self._whitening[:, :, None] * basis
+        values, turns = np.linalg.eigh(adjoint(factors) @ (adjoint(weighted) @ weighted) @ factors)
+        self._basis, self._factors = basis, factors @ turns
+        self._eigenvalues = np.maximum(values, 0)
 
     def project(self, predicted: Array) -> Projection:
         residuals = self._whitening * (self._data - predicted - self.means)
@@ -94,8 +105,7 @@ class Likelihood:
         """
         self.variance = max(least, seen.power.sum(axis=1).min() / self.count / freedom)
         self.scale = float(np.clip(1, *scales))
-        learned = self._eigenvalues.any() or self._floors.any()
-        for _ in range(_VARIANCE_ITERATIONS if learned else 0):
+        for _ in range(_VARIANCE_ITERATIONS if self.is_learned else 0):
             self.value(seen)
             floor, total = self._variances()
             spare = self.scale * seen.loadings / total**2

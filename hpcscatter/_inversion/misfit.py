@@ -115,7 +115,8 @@ class Misfit:
 
         def force(which: int, sources: slice, forward: ForwardMap) -> Array:
             shape = (*self.predicted[which].shape, 2)
-            draws = np.random.default_rng([*seed, which]).normal(size=shape)[sources] @ [1, 1j]
+            rng = np.random.default_rng([*seed, self.active.index(which)])
+            draws = rng.normal(size=shape)[sources] @ [1, 1j]
             return self.likelihoods[which].random_force(draws / np.sqrt(2), sources)
 
         self.value()

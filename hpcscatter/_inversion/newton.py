@@ -101,10 +101,11 @@ class Newton:
         freedom = 1 - min(estimate.resolved / (2 * count), _MOST_FITTED)
         with misfit.team.clock.phase("dense"):
             for which in misfit.active:
-                least = self.beliefs.least_variances[which]
-                misfit.likelihoods[which].fit_variances(
-                    misfit.seen[which], least, self.beliefs.scales, freedom
-                )
+                likelihood, least = misfit.likelihoods[which], self.beliefs.least_variances[which]
+                if likelihood.gain_variance:
+                    likelihood.align(misfit.predicted[which])
+                    misfit.seen[which] = likelihood.project(misfit.predicted[which])
+                likelihood.fit_variances(misfit.seen[which], least, self.beliefs.scales, freedom)
 
     def curvature(self, estimate: Estimate) -> Curvature:
         return self.misfit.curvature([self._seed, estimate.steps])

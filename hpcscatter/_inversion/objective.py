@@ -13,7 +13,7 @@ from hpcscatter._inversion.priors import EXPECTED, Matern, matern_variances, pap
 from hpcscatter._inversion.proximal import Penalty
 from hpcscatter._inversion.request import Request
 from hpcscatter._inversion.solves import Solves
-from hpcscatter._learning.compatibility import mixtures_for
+from hpcscatter._learning.compatibility import indices_in, mixtures_for
 from hpcscatter._mixture.density import BlockMixture
 from hpcscatter._parallel.team import Team
 from hpcscatter._problem.arrays import Array
@@ -27,13 +27,12 @@ _LEAST_ADAPTED_SCALE = 1e-8
 
 def make_newton(request: Request, solves: Solves, team: Team) -> Newton:
     data, grid = request.data, request.grid
+    gains, gain_variances = _gains(request)
+    noises = [None] * len(gains) if data.noise_std is None else data.noise_std
     with team.clock.phase("dense"):
-        likelihoods = [
-            Likelihood(field, None if data.noise_std is None else data.noise_std[which], mixture)
-            for which, (field, mixture) in enumerate(
-                zip(data.scattered, _mixtures(request), strict=True)
-            )
-        ]
+        likelihoods = list(
+            map(Likelihood, data.scattered, noises, _mixtures(request), gain_variances)
+        )
     wavenumbers = data.acquisition.wavenumbers.real
     absorption = request.top / wavenumbers if request.conductivity else np.ones(len(wavenumbers))
     power = np.array([likelihood.power for likelihood in likelihoods])
@@ -50,6 +49,7 @@ def make_newton(request: Request, solves: Solves, team: Team) -> Newton:
         fixed_variances=fixed,
     )
     misfit = Misfit(solves, likelihoods, absorption, _mask(request), team)
+    misfit.gains *= gains[:, None]
     return Newton(misfit, beliefs, request.seed)
 
 
@@ -84,6 +84,15 @@ def _mixtures(request: Request) -> list[BlockMixture]:
     if _adapts_mixture(request):
         return [replace(mixture, means=np.zeros_like(mixture.means)) for mixture in mixtures]
     return mixtures
+
+
+def _gains(request: Request) -> tuple[Array, Array]:
+    """The mean and variance of the equipment's factor on the field, (W,)."""
+    model, acquisition = request.errors, request.data.acquisition
+    if model is None:
+        return np.ones(acquisition.shape[0]), np.zeros(acquisition.shape[0])
+    indices = indices_in(model, acquisition)
+    return model._gains[indices], model._gain_variances[indices]
 
 
 def _image(request: Request, medium: Medium | None) -> Array:

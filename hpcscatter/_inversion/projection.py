@@ -41,7 +41,7 @@ def projected_hessian(
     progress, waiting = Progress("error bars", sum(sizes)), []
     with team.clock.phase("dense"):
         for number, (which, sources, forward) in enumerate(mine):
-            rng = np.random.default_rng([seed, which])
+            rng = np.random.default_rng([seed, misfit.active.index(which)])
             modes = _receiver_modes(misfit, forward, deviations * chosen, tolerance, rng)
             heard = misfit.gains[which][:, None] * modes
             blocks = _jacobian_blocks(forward, modes, chosen, misfit.mask)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcscatter._inversion.request import Request
-from hpcscatter._learning.compatibility import unexplained_for
+from hpcscatter._learning.compatibility import indices_in
 from hpcscatter._problem.arrays import Array
 
 # Wavenumbers within this factor see much the same, and share a stage. A climb that may have to
@@ -38,7 +38,9 @@ def _promising(request: Request) -> list[int]:
     """The wavenumbers below the first that a fixed mixture cannot save; always the lowest."""
     order = request.informative
     if request.errors and request.has_fixed_mesh_error:
-        unexplained = unexplained_for(request.errors, request.data.acquisition)[order]
-        if (hopeless := np.flatnonzero(unexplained > MOST_UNEXPLAINED)).size:
+        unexplained = request.errors.unexplained[
+            indices_in(request.errors, request.data.acquisition)
+        ]
+        if (hopeless := np.flatnonzero(unexplained[order] > MOST_UNEXPLAINED)).size:
             order = order[: max(1, hopeless[0])]
     return order.tolist()

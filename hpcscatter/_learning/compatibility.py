@@ -14,8 +14,7 @@ _REMEDY = "learn a model for these data (learn --like DATA)"
 
 def mixtures_for(model: ErrorModel, acquisition: Acquisition, mesh: str) -> list[BlockMixture]:
     """Return the mixture for each wavenumber of the data, or refuse, naming what differs."""
-    learned = model.acquisition
-    indices = [_index_of(wanted, learned.wavenumbers) for wanted in acquisition.wavenumbers]
+    learned, indices = model.acquisition, indices_in(model, acquisition)
     _check_antennas("source", learned.sources, acquisition.sources)
     _check_antennas("receiver", learned.receivers, acquisition.receivers)
     if learned.domain is not None and acquisition.domain is not None:
@@ -33,10 +32,9 @@ def mixtures_for(model: ErrorModel, acquisition: Acquisition, mesh: str) -> list
     return [model._mixtures[index] for index in indices]
 
 
-def unexplained_for(model: ErrorModel, acquisition: Acquisition) -> Array:
-    """The model's `unexplained` at each wavenumber of the data."""
-    learned = model.acquisition.wavenumbers
-    return model.unexplained[[_index_of(wanted, learned) for wanted in acquisition.wavenumbers]]
+def indices_in(model: ErrorModel, acquisition: Acquisition) -> list[int]:
+    """Where the model has each wavenumber of the data."""
+    return [_index_of(wanted, model.acquisition.wavenumbers) for wanted in acquisition.wavenumbers]
 
 
 def _index_of(wanted: complex, learned: Array) -> int:

@@ -88,10 +88,13 @@ def learn(
         folder = None if checkpoint is None else Path(checkpoint)
         with open_sampler(acquisition, training, choice, equipment, team, solver, seed) as sampler:
             saved = Checkpoint(folder, identity, team, resume=resume)
-            errors, field = collect_samples(sampler, training.count, acquisition.shape, saved, team)
+            errors, moments = collect_samples(
+                sampler, training.count, acquisition.shape, saved, team
+            )
 
         sampled = time.perf_counter()
-        field = np.where(field > 0, field, np.inf)
+        power, along, along_squared = moments.T
+        field = np.where(power.real > 0, np.sqrt(power.real), np.inf)
         squares = team.sum(energy(errors).sum(axis=(0, 2))) / training.count
         relative = np.sqrt(squares / np.prod(acquisition.shape[1:])) / field
         fits = fit_wavenumbers(lambda at: errors[:, at], acquisition, number, team, seed, relative)
@@ -100,6 +103,8 @@ def learn(
             acquisition=acquisition,
             mesh=str(choice),
             unexplained=held_out / field,
+            _gains=1 + along,
+            _gain_variances=np.maximum(along_squared.real - np.abs(along) ** 2, 0),
             _mixtures=tuple(fit.mixture for fit in fits),
             evidence=[fit.evidence for fit in fits],
             timings={"sampling": sampled - began, "em": time.perf_counter() - sampled},
@@ -146,6 +151,8 @@ def learn_from_samples(
             acquisition=acquisition,
             mesh=None,
             unexplained=np.full(len(fits), np.nan),
+            _gains=np.ones(len(fits), complex),
+            _gain_variances=np.zeros(len(fits)),
             _mixtures=tuple(fit.mixture for fit in fits),
             evidence=[fit.evidence for fit in fits],
             timings={"reading": reading, "em": time.perf_counter() - began - reading},

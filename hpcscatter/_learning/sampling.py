@@ -9,24 +9,24 @@ import numpy as np
 from hpcscatter._files.checkpoint import Checkpoint
 from hpcscatter._helmholtz.mesh_choice import ACCURATE, MeshChoice
 from hpcscatter._helmholtz.simulator import Simulator
-from hpcscatter._learning.equipment import Equipment, draw_faults, moves_waves
+from hpcscatter._learning.equipment import Equipment, draw_faults, is_exact, moves_waves
 from hpcscatter._learning.media import EQUIPMENT_STREAM, TrainingMedia, stream
+from hpcscatter._mixture.density import squared
 from hpcscatter._parallel.stopping import stop_reason
 from hpcscatter._parallel.team import Team
 from hpcscatter._problem.acquisition import Acquisition
 from hpcscatter._problem.arrays import Array
-from hpcscatter._problem.measurements import rms_field
 from hpcscatter._progress import Progress, log
 
-# From samples' numbers to the "error", (W, S, R), and the rms true "field", (W,), of each.
+# From samples' numbers to the "error", (W, S, R), and the "moments", (W, 3), of each.
 # It returns none of them if it is asked to stop.
 Sampler = Callable[[Sequence[int]], list[dict[str, Array]]]
 
 # A batch goes through the wavenumbers together, so each mesh is built once for all its samples.
 # The workers meet after each, so this is also how long one's failure may go unheard.
-_BATCH_SECONDS = 6.0
+_BATCH_SECONDS = 15.0
 # A batch is lost when a job is killed, and its media are all in memory.
-_LARGEST_BATCH = 20
+_LARGEST_BATCH = 25
 
 
 @contextmanager
@@ -39,7 +39,12 @@ def open_sampler(
     solver: str,
     seed: int,
 ) -> Iterator[Sampler]:
-    """F is the accurate mesh with faulty equipment, and F_a is `mesh` with the nominal one."""
+    """F is the accurate mesh with faulty equipment, and F_a is `mesh` with the nominal one.
+
+    Faulty equipment mostly multiplies a source's whole field by some 1 + γ. That error points
+    along the field of the medium at hand, which no fixed covariance can know, so it is taken out
+    and described apart. The moments are the means of |F|², γ and |γ|² over the sources.
+    """
     with ExitStack() as stack:
         accurate = cheap = stack.enter_context(Simulator(acquisition, ACCURATE, team, solver))
         if mesh != ACCURATE:
@@ -54,7 +59,7 @@ def open_sampler(
                 for index in indices
             ]
             errors = np.empty((len(indices), *acquisition.shape), complex)
-            fields = np.empty((len(indices), count))
+            moments = np.empty((len(indices), count, 3), complex)
             for which, row in np.ndindex(count, len(indices)):
                 # The ranks of a group must decide as one.
                 if team.group.sum(int(stop_reason() is not None)):
@@ -65,21 +70,31 @@ def open_sampler(
                     true = accurate.part(medium, which, sources, real)
                 elif cheap is not accurate:
                     true = accurate.part(medium, which, sources)
-                errors[row, which], fields[row, which] = gains * true - modelled, rms_field(true)
-            return [{"error": errors[row], "field": fields[row]} for row in range(len(indices))]
+                error = gains * true - modelled
+                along = np.zeros(len(sources)) if is_exact(equipment) else _along(modelled, error)
+                errors[row, which] = error - along[:, None] * modelled
+                moments[row, which] = squared(true).mean(), along.mean(), squared(along).mean()
+            return [{"error": errors[row], "moments": moments[row]} for row in range(len(indices))]
 
         yield sample
+
+
+def _along(fields: Array, errors: Array) -> Array:
+    """The multiple of each source's field that is nearest to its error."""
+    power = squared(fields).sum(axis=1)
+    return np.sum(fields.conj() * errors, axis=1) / np.where(power > 0, power, 1)
 
 
 def collect_samples(
     sampler: Sampler, count: int, shape: tuple[int, int, int], checkpoint: Checkpoint, team: Team
 ) -> tuple[Array, Array]:
-    """Return this worker's share of the errors, (n, W, S, R), and the rms field of all, (W,)."""
+    """Return this worker's share of the errors, (n, W, S, R), and the moments of all, (W, 3)."""
     mine = team.share(count)
-    errors, fields = np.empty((len(mine), *shape), complex), np.empty((len(mine), shape[0]))
+    errors = np.empty((len(mine), *shape), complex)
+    moments = np.empty((len(mine), shape[0], 3), complex)
 
     def keep(index: int, sample: dict[str, Array]) -> None:
-        errors[index - mine.start], fields[index - mine.start] = sample["error"], sample["field"]
+        errors[index - mine.start], moments[index - mine.start] = sample["error"], sample["moments"]
 
     waiting = []
     for index in mine:
@@ -104,7 +119,7 @@ def collect_samples(
         size = int(np.clip(_BATCH_SECONDS * made / seconds, 1, _LARGEST_BATCH))
         done = count - int(team.sum(len(waiting)))
         progress.update(done, f"{done} of {count} samples")
-    return errors, np.sqrt(team.sum((fields**2).sum(axis=0)) / count)
+    return errors, team.sum(moments.sum(axis=0)) / count
 
 
 def _name(index: int) -> str:

@@ -29,5 +29,8 @@ class ErrorModel:
     mesh: str | None
     unexplained: Array
     _mixtures: tuple[BlockMixture, ...]
+    # The mean and variance, (W,), of the factor that equipment puts on each source's whole field.
+    _gains: Array
+    _gain_variances: Array
     evidence: list[dict[str, Any]] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)

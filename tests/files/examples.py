@@ -77,6 +77,8 @@ def error_model(rank=1, mesh="triangles:100"):
         floors=np.ones((2, 4)),
     )
     return ErrorModel(
+        _gains=np.full(3, 0.9 + 0.1j),
+        _gain_variances=np.full(3, 0.01),
         acquisition=measurements().acquisition,
         mesh=mesh,
         unexplained=np.full(3, 0.01),

@@ -16,7 +16,14 @@ SET_UP = {
 
 def model(mesh="triangles:500", **changes):
     acquisition = Acquisition(**SET_UP | changes)
-    return ErrorModel(acquisition=acquisition, mesh=mesh, unexplained=None, _mixtures=tuple("abc"))
+    return ErrorModel(
+        acquisition=acquisition,
+        mesh=mesh,
+        unexplained=None,
+        _mixtures=tuple("abc"),
+        _gains=None,
+        _gain_variances=None,
+    )
 
 
 def test_a_reordered_subset_in_single_precision_finds_its_mixtures():

@@ -85,7 +85,9 @@ def test_the_model_is_that_of_accurate_less_cheap_fields_and_survives_a_file(tmp
 def test_uncertain_gains_give_errors_of_their_size():
     medium = blob(np.random.default_rng(0))
     model = learn(SET_UP, [medium], count=40, equipment=Equipment(gain=0.03, phase=0.04))
-    np.testing.assert_allclose(model.unexplained, 0.05 * np.sqrt(2), rtol=0.3)
+    # The sources' share is a factor on their fields, and the receivers' is left to the mixture.
+    np.testing.assert_allclose(np.sqrt(model._gain_variances), 0.05, rtol=0.3)
+    np.testing.assert_allclose(model.unexplained, 0.05, rtol=0.3)
 
 
 @pytest.mark.parametrize("name", ["position", "angle", "wavenumber"])

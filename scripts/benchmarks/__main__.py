@@ -1,0 +1,64 @@
+"""Run benchmarks, print their tables, and draw their plots. Timed ones need an idle machine."""
+
+import argparse
+import importlib
+import os
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+# The module of each benchmark, whose function has its name.
+BENCHMARKS = {
+    "accuracy": "reference",
+    "fresnel": "reference",
+    "paper": "paper",
+    "media": "media",
+    "coverage": "media",
+    "forward": "forward",
+    "sweep": "speed",
+    "ranks": "speed",
+    "adapt": "speed",
+    "growth": "scale",
+    "large": "scale",
+    "leaks": "scale",
+    "costs": "costs",
+    "projection": "costs",
+}
+
+
+def publish(name: str, table: str) -> None:
+    """Put the table between its marks in the docs, and the plots beside them."""
+    marks = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    for page in DOCS.glob("*.md"):
+        text, count = marks.subn(
+            lambda found: f"{found[1]}\n{table}\n\n{found[2]}", page.read_text()
+        )
+        if count:
+            page.write_text(text)
+    for plot in Path().glob(f"{name}*.png"):
+        shutil.copy(plot, DOCS / "images")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
+    parser.add_argument("names", nargs="+", choices=BENCHMARKS, metavar="|".join(BENCHMARKS))
+    parser.add_argument("--write", action="store_true", help="update the docs")
+    parser.add_argument("-o", "--output", type=Path, help="keep all files in this folder")
+    args = parser.parse_args()
+    if reference := os.environ.get("HPCSCATTER_REFERENCE_DATA"):
+        os.environ["HPCSCATTER_REFERENCE_DATA"] = str(Path(reference).resolve())
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = args.output or Path(temporary)
+        folder.mkdir(parents=True, exist_ok=True)
+        os.chdir(folder)
+        for name in args.names:
+            table = getattr(importlib.import_module(f"benchmarks.{BENCHMARKS[name]}"), name)()
+            print(f"## {name}\n\n{table}\n", flush=True)
+            if args.write:
+                publish(name, table)
+
+
+if __name__ == "__main__":
+    main()

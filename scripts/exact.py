@@ -1,0 +1,68 @@
+"""Series solutions for plane waves on round media, independent of the package's solvers."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import integrate, special
+
+
+def disc(
+    wavenumber: complex, q: complex, radius: float, angles: np.ndarray, receivers: np.ndarray
+) -> np.ndarray:
+    """The scattered field, (S, R), outside a uniform disc at the origin."""
+    inner = wavenumber * np.sqrt(1 + q + 0j)
+
+    def edge(order: int) -> tuple[complex, complex]:
+        return special.jv(order, inner * radius), inner * special.jvp(order, inner * radius)
+
+    return _series(wavenumber, radius, edge, angles, receivers)
+
+
+def radial(
+    wavenumber: float,
+    profile: Callable[[float], complex],
+    radius: float,
+    angles: np.ndarray,
+    receivers: np.ndarray,
+) -> np.ndarray:
+    """The same for q = profile(r) within the radius, with each mode rⁿ v(r) from an ODE."""
+
+    def edge(order: int) -> tuple[complex, complex]:
+        def slopes(r: float, v: np.ndarray) -> list[complex]:
+            return [v[1], -(2 * order + 1) / r * v[1] - wavenumber**2 * (1 + profile(r)) * v[0]]
+
+        span = (1e-6 * radius, radius)
+        v, slope = integrate.solve_ivp(slopes, span, [1 + 0j, 0], rtol=1e-10, atol=1e-13).y[:, -1]
+        return v, slope + order / radius * v
+
+    return _series(wavenumber, radius, edge, angles, receivers)
+
+
+def _series(
+    wavenumber: complex,
+    radius: float,
+    edge: Callable[[int], tuple[complex, complex]],
+    angles: np.ndarray,
+    receivers: np.ndarray,
+) -> np.ndarray:
+    """Match Jₙ + aₙHₙ to each inner mode's value and slope. 1-D receivers are far-field angles."""
+    size = wavenumber * radius
+    far = receivers.ndim == 1
+    bearings = receivers if far else np.arctan2(receivers[:, 1], receivers[:, 0])
+    field = np.zeros((len(angles), len(receivers)), complex)
+    for order in range(int(abs(size) + 4 * abs(size) ** (1 / 3) + 8)):
+        value, slope = edge(order)
+        amplitude = -(
+            wavenumber * special.jvp(order, size) * value - special.jv(order, size) * slope
+        )
+        amplitude /= (
+            wavenumber * special.h1vp(order, size) * value - special.hankel1(order, size) * slope
+        )
+        if far:
+            wave = np.sqrt(2 / (np.pi * wavenumber)) * np.exp(-0.25j * np.pi)
+        else:
+            wave = 1j**order * special.hankel1(order, wavenumber * np.hypot(*receivers.T))
+        field += (
+            (2 - (order == 0)) * amplitude * wave * np.cos(order * (bearings - angles[:, None]))
+        )
+    return field

@@ -1,0 +1,132 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import waves
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hpcscatter
+from hpcscatter import InputError
+from hpcscatter._cli.main import main
+from hpcscatter._experiment import run
+from hpcscatter._experiment.description import locate, read_experiment
+
+SMALL = """
+medium = "medium.h5"
+wavenumbers = { first = 2, last = 5, count = 2 }
+sources = 4
+receivers = 16
+noise = 0.01
+noise_kind = "uniform"
+mesh = "triangles:1500"
+count = 20
+components = 1
+"""
+
+
+@pytest.fixture
+def small(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    hpcscatter.save(waves.medium(), "medium.h5")
+    Path("small.toml").write_text(SMALL)
+    return Path("small.toml")
+
+
+def test_a_run_resumes_compares_and_leaves_its_files(small, monkeypatch, capsys):
+    def stop(*arguments, **options):
+        raise hpcscatter.Interrupted("stopped")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(run, "invert", stop)
+        assert main(["run", "small.toml"]) == 75
+    monkeypatch.setattr(run, "learn", None)
+    assert main(["run", "small.toml", "--resume"]) == 0
+    rows = {line.split()[0]: line.split() for line in capsys.readouterr().out.splitlines()}
+    assert float(rows["GMRLM"][1][:-1]) < 0.7 * float(rows["RLM"][1][:-1])
+    assert sorted(path.name for path in Path("small").iterdir()) == sorted(run.OUTPUTS)
+    assert hpcscatter.load("small/result.h5").timings["learning"] > 0
+
+
+def test_an_input_is_never_overwritten(small):
+    hpcscatter.save(waves.data(), "data.h5")
+    small.write_text('data = "data.h5"')
+    with pytest.raises(InputError, match="would overwrite the input"):
+        hpcscatter.run_experiment(small, ".")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("components", "componets", "unknown key 'componets'; did you mean 'components'"),
+        ("sources = 4", "", "'sources' is missing"),
+        ("sources = 4", "sources = 0", "one or more"),
+        ("sources = 4", "sources = true", "a count or a list"),
+        ("sources = 4", "sources = 1000000000000", "limit"),
+        ("count = 2 }", "steps = 2 }", "first"),
+        ("count = 20", 'count = "many"', "whole number"),
+        ("count = 20", "[learn]", "section"),
+        ("count = 20", "count =", "not valid TOML"),
+        ("count = 20", 'data = "data.h5"', "is for simulated data"),
+        ("uniform", "pink", "gaussian or uniform"),
+    ],
+)
+def test_mistakes_in_the_file_are_named(small, old, new, words):
+    small.write_text(SMALL.replace(old, new))
+    with pytest.raises(InputError, match=f"small.toml.*{words}"):
+        read_experiment(small)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_the_file_may_come_from_any_editor(small, encoding):
+    expected = read_experiment(small)
+    small.write_bytes(f"# café{SMALL}".replace("\n", "\r\n").encode(encoding))
+    assert read_experiment(small) == expected
+
+
+VALUES = st.sampled_from(
+    ["1", "-2.5", "nan", '"x"', "[]", "[[1], 2]", '["a"]', "{a=1}", "1979-05-27"]
+)
+
+
+@given(
+    key=st.sampled_from(["domain", "wavenumbers", "sources", "receivers", "noise"]), value=VALUES
+)
+def test_any_value_is_read_or_refused(tmp_path_factory, key, value):
+    path = tmp_path_factory.mktemp("any") / "any.toml"
+    lines = [line for line in SMALL.splitlines() if not line.startswith(f"{key} ")]
+    path.write_text("\n".join([*lines, f"{key} = {value}"]))
+    try:
+        assert min(read_experiment(path).acquisition().shape) >= 1
+    except InputError as error:
+        assert key in str(error)
+
+
+@pytest.mark.parametrize("name", ["peaks", "squares"])
+def test_the_built_in_experiments_are_the_papers(reference_data, name):
+    reference = hpcscatter.read_measurements(reference_data / "cases" / f"{name}.h5")
+    inputs, like = run.read_inputs(name), reference.acquisition
+    assert inputs.like.wavenumbers == pytest.approx(like.wavenumbers)
+    assert inputs.like.sources == pytest.approx(like.sources)
+    assert (
+        len(np.unique(np.vstack([inputs.like.receivers, like.receivers]).round(5), axis=0)) == 400
+    )
+    lowest = hpcscatter.Acquisition(like.wavenumbers[:2], like.sources, like.receivers, like.domain)
+    fields = hpcscatter.simulate(inputs.truth, lowest).scattered
+    assert waves.relative(fields, reference.scattered[:2]) < 0.013
+
+
+def test_an_unknown_experiment_is_refused():
+    with pytest.raises(InputError, match="peaks, squares"):
+        locate("peeks")
+
+
+def test_forecasts_follow_the_size_of_the_job():
+    like = waves.set_up(np.pi * np.arange(1, 11), 20, 100)
+    for task in ("simulate", "learn", "invert"):
+        one, many = (hpcscatter.forecast(task, like, mesh="coarse", ranks=n) for n in (1, 20))
+        assert many.seconds < one.seconds and many.bytes_per_rank <= one.bytes_per_rank
+    fine = hpcscatter.forecast("invert", like, mesh="triangles:183198")
+    assert fine.unknowns == pytest.approx(183198 / 2, rel=0.02)
+    with pytest.raises(InputError, match="groups of 2"):
+        hpcscatter.forecast("invert", like, ranks=3, ranks_per_solve=2)
