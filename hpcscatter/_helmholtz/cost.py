@@ -32,7 +32,7 @@ def cost_of(acquisition: Acquisition, which: int, choice: MeshChoice, index: flo
     """The cost at the wavenumber `which`, in a medium of this largest refractive index.
 
     Nested dissection in the plane takes N log N memory and, for large N, N^1.5 time. The
-    coefficients are fitted to `scripts/benchmark.py costs`.
+    coefficients are fitted to `scripts/benchmark costs`.
     """
     domain, wavenumber = domain_of(acquisition), acquisition.wavenumbers[which]
     unknowns = choice.unknowns(domain, wavenumber, index)

@@ -74,6 +74,8 @@ class Folder:
             require("install pip", base, "-m", "pip", "--python", self.python, "install", "pip")
         lines = [f"import site; site.addsitedir({folder!r})\n" for folder in stack.borrowed_folders]
         (self._packages() / "hpcscatter-stack.pth").write_text("".join(lines))
+        for library in stack.borrowed_libraries:
+            (self.path / "lib" / library.name).symlink_to(library)
         if stack.solver_wheel:
             pinned = Path(__file__).with_name("wheel.txt")
             self._pip("--no-deps", "--require-hashes", "--only-binary=:all:", "-r", pinned)

@@ -24,6 +24,7 @@ _DESCRIBE_PYTHON = """
 import importlib.util, json, sys, sysconfig
 print(json.dumps({
     "executable": sys.executable,
+    "prefix": sys.prefix,
     "version": sys.version_info[:2],
     "free_threaded": bool(sysconfig.get_config_var("Py_GIL_DISABLED")),
     "modules": [name for name in ("ensurepip", "pip", "petsc4py", "mpi4py")
@@ -36,6 +37,7 @@ print(json.dumps({
 @dataclass(frozen=True)
 class Python:
     executable: str
+    prefix: str
     version: list[int]
     free_threaded: bool
     modules: list[str]
@@ -50,6 +52,7 @@ class Stack:
     python: Python
     checks: tuple[str, ...]
     borrowed_folders: tuple[str, ...] = ()
+    borrowed_libraries: tuple[Path, ...] = ()
     system_packages: bool = False
     solver_wheel: bool = False
 
@@ -63,7 +66,12 @@ def site() -> Stack:
         raise SetupError(f"{python.executable} has no petsc4py")
     # Login nodes often forbid mpiexec, and that is no reason to pass over the site's MPI.
     checks = ("libraries", "MUMPS")
-    return Stack(f"the PETSc and MPI of {python.executable}", python, checks, tuple(python.path))
+    # An MPI that came from pip lies outside the packages, and is sought in the running environment.
+    libraries: tuple[Path, ...] = ()
+    if Path(python.prefix, "pyvenv.cfg").exists():
+        libraries = tuple(Path(python.prefix, "lib").glob("*mpi*"))
+    description = f"the PETSc and MPI of {python.executable}"
+    return Stack(description, python, checks, tuple(python.path), libraries)
 
 
 def wheel() -> Stack:

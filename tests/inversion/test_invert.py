@@ -159,10 +159,15 @@ def test_the_papers_algorithm_converges_with_a_mixture():
 
 def test_a_model_of_the_equipment_allows_for_misplaced_antennas():
     like, faults = Acquisition([2, 4, 7], ring(6), ring(48), SQUARE), Equipment(position=0.03)
-    real, _ = draw_faults(faults, like, np.random.default_rng(1))
-    data = Measurements(like, measured(like=real).scattered)
-    model = hpcscatter.learn(data, "bumps", count=30, components=1, equipment=faults)
-    assert invert(data, errors=model).medium.error(bump) < 0.7 * invert(data).medium.error(bump)
+    model = hpcscatter.learn(like, "bumps", count=30, components=1, equipment=faults)
+    ratios = []
+    for seed in (1, 2, 3):
+        real, _ = draw_faults(faults, like, np.random.default_rng(seed))
+        data = Measurements(like, measured(like=real).scattered)
+        ratios.append(
+            invert(data, errors=model).medium.error(bump) / invert(data).medium.error(bump)
+        )
+    assert max(ratios) < 1 and np.mean(ratios) < 0.8
 
 
 def test_a_fixed_mixture_stops_where_its_mesh_gives_out():
