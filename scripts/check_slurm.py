@@ -128,8 +128,7 @@ CHECKS = (
 
 def main() -> int:
     # The jobs use this environment, and the private node has more tasks than cores.
-    os.environ.update(HPCSCATTER_VENV=sys.prefix, MPIR_CVAR_ENABLE_HEAVY_YIELD="1")
-    os.environ.update(OMPI_MCA_mpi_yield_when_idle="1")
+    os.environ.update(HPCSCATTER_VENV=sys.prefix, OMPI_MCA_mpi_yield_when_idle="1")
     failures = 0
     with private_slurm(), tempfile.TemporaryDirectory(prefix="a folder's name ") as folder:
         os.chdir(folder)

@@ -13,17 +13,22 @@ from pathlib import Path
 import pytest
 
 from hpcscatter._cli.main import prepare_environment
+from hpcscatter._parallel.cores import usable_cores
 from hpcscatter._parallel.launcher import launch_prefix, load_mpi
 from hpcscatter._parallel.world import Launch, detect_launch, end_with_parent, join_world
 
 ROOT = Path(__file__).resolve().parents[1]
 OPTIONS = ["-q", "-ra", "--timeout=300"]
+MOST_WORKERS = 4
 SECONDS_PER_STAGE = 1800
 SECONDS_FOR_OTHER_RANKS_TO_REPORT = 3
 
 
 def run_stages(arguments: list[str]) -> int:
-    stages = [("one process", [sys.executable, "-m", "pytest", *OPTIONS, "-m", "not mpi"], None)]
+    serial = [sys.executable, "-m", "pytest", *OPTIONS, "-m", "not mpi"]
+    if not arguments:
+        serial += [f"--numprocesses={min(usable_cores(), MOST_WORKERS)}", "--dist=loadfile"]
+    stages = [("one process", serial, None)]
     if (mpi := load_mpi()) is None:
         print("MPI is not installed, so the tests on several ranks are left out", flush=True)
     else:

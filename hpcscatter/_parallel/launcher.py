@@ -72,7 +72,7 @@ def launch_prefix(mpi: Any, ranks: int) -> tuple[list[str], dict[str, str]]:
         }
     if ranks > usable_cores():
         # A rank that spins while it waits takes the core from the rank that it waits for.
-        defaults |= {"OMPI_MCA_mpi_yield_when_idle": "1", "MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}
+        defaults |= {"OMPI_MCA_mpi_yield_when_idle": "1"}
     # A launcher that sees SLURM starts a job step, which waits for ever inside another step.
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("SLURM_")}
     return words, defaults | inherited

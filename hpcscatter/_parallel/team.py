@@ -8,7 +8,9 @@ allocating a buffer, is therefore done before the meeting. Nothing here aborts.
 
 from __future__ import annotations
 
+import os
 import pickle
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -29,11 +31,24 @@ else:
 T = TypeVar("T")
 _SHARED = "_hpcscatter_shared"
 _LARGEST_MESSAGE_BYTES = 2**30  # MPI 3 counts in 32-bit integers
+_SECONDS_OF_SPINNING = 5e-5
 
 
 def split_evenly(count: int, parts: int, part: int) -> range:
     """Return one of `parts` consecutive, nearly equal pieces of range(count)."""
     return range(count * part // parts, count * (part + 1) // parts)
+
+
+def _complete(request: Any) -> None:
+    """Wait without holding the core: MPICH spins, and starves a rank that shares it."""
+    patience = time.perf_counter() + _SECONDS_OF_SPINNING
+    try:
+        while not request.Test():
+            if time.perf_counter() > patience:
+                os.sched_yield()
+    finally:
+        # Ctrl-C must not free the buffers of a collective that is under way.
+        request.Wait()
 
 
 class Ranks:
@@ -57,7 +72,7 @@ class Ranks:
         total = np.empty_like(mine)
         self.meet()
         with self.clock.phase("communication"):
-            self.comm.Allreduce(mine, total)
+            _complete(self.comm.Iallreduce(mine, total))
         return total
 
     def gather(self, value: T) -> list[T]:
@@ -140,7 +155,7 @@ class Team(Ranks):
             return flag
         count = np.zeros(1, np.int32)
         with self.clock.phase("waiting"):
-            ranks.comm.Allreduce(np.array([flag], np.int32), count)
+            _complete(ranks.comm.Iallreduce(np.array([flag], np.int32), count))
         return bool(count[0])
 
     def _raise_everywhere(self, error: BaseException | None) -> None:

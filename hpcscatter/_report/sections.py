@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcscatter._problem.acquisition import domain_of
+from hpcscatter._problem.arrays import Array
+from hpcscatter._problem.result import Chains
 from hpcscatter._progress import duration
 from hpcscatter._report import charts, fields, maps
 from hpcscatter._report.panel import Panel
@@ -123,7 +125,25 @@ def _error_bars(subject: Subject) -> Section | None:
         heading="Error bars",
         paragraphs=[text, *uncertainty.notes],
         panels=[*deviations, *charts.spectrum_charts(subject), *maps.sample_maps(subject)],
+        tables=_chains(subject.result.chains, uncertainty.q_std),
     )
+
+
+def _chains(chains: Chains | None, q_std: Array) -> list[Table]:
+    if chains is None:
+        return []
+    free = q_std.real > 0
+    rows = [
+        ("Chains", f"{chains.count} of {chains.steps:,} steps"),
+        ("Proposals accepted", percent(chains.acceptance)),
+        ("Largest R-hat", number(chains.r_hat.real.max(), 4)),
+        ("Effective samples, median", f"{np.median(chains.effective_samples.real[free]):,.0f}"),
+        (
+            "Their deviation over the bars, median",
+            number(np.median(chains.q_std.real[free] / q_std.real[free])),
+        ),
+    ]
+    return [Table("The check by Markov chains", rows)]
 
 
 def _cuts(subject: Subject) -> Section:

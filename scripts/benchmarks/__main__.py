@@ -11,6 +11,7 @@ from pathlib import Path
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 # The module of each benchmark, whose function has its name.
 BENCHMARKS = {
+    "headline": "headline",
     "accuracy": "reference",
     "fresnel": "reference",
     "paper": "paper",

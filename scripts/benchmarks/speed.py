@@ -1,14 +1,11 @@
 """Whole jobs against each other: the paper's algorithm, two ranks, and adapting."""
 
-from pathlib import Path
-
 import numpy as np
 
 import hpcscatter
 from benchmarks.common import SQUARE, command, example, percent, plane_waves, table
 from hpcscatter import Medium
 from hpcscatter._experiment.media import peaks
-from hpcscatter._parallel.memory import size_in_words
 
 REPEATS = 5
 
@@ -64,12 +61,6 @@ def ranks() -> str:
             ("`learn`, 200 samples", learning, f"EM takes {' and '.join(fitting)} of it"),
         )
     ]
-    seconds = command("run", "peaks", "-o", "run", "--ranks", 2)
-    results = [hpcscatter.load(Path("run", name)) for name in ("result.h5", "rlm.h5")]
-    errors = [percent(result.medium.error(peaks)) for result in results]
-    memory = size_in_words(max(result.peak_memory for result in results))
-    remark = f"GMRLM {errors[0]}, RLM {errors[1]}; at most {memory} on a rank"
-    rows.append(["`run peaks`", "", f"{seconds:.0f} s", "", remark])
     return table(["Work on `peaks`", "1 rank", "2 ranks", "Speed-up", "Remarks"], rows)
 
 
