@@ -30,7 +30,16 @@ class ForwardMap:
 
     def forget_fields(self) -> None:
         """Free what only the derivatives need."""
-        self.fields = np.empty((0, 0), complex)
+        self._coefficients = np.empty((0, 0), complex)
+        self._fields: Array | None = None
+
+    @property
+    def fields(self) -> Array:
+        """The total fields at the quadrature points, (P, S). Receivers on the mesh need none."""
+        if self._fields is None:
+            self._fields = self._incident + self.mesh.at_points(self._coefficients)
+            self._coefficients = np.empty((0, 0), complex)
+        return self._fields
 
     def place_antennas(self, sources: Array, receivers: Array) -> None:
         self.place_sources(sources)
@@ -46,10 +55,8 @@ class ForwardMap:
         self.mesh.close()
 
     def evaluate(self, x: Array, y: Array, q: Array) -> Array:
-        """Factorise for the medium with these nodes, and return the data, (S, R).
-
-        Afterwards `fields` holds the total fields at the quadrature points, (P, S).
-        """
+        """Factorise for the medium with these nodes, and return the data, (S, R)."""
+        self.forget_fields()
         with self._clock.phase("assemble"):
             self.mesh.lattice.use_grid(x, y)
             self._weights = self.wavenumber**2 * self.mesh.lattice.weigh(q)[:, None]
@@ -57,9 +64,11 @@ class ForwardMap:
             raise SolverError("the medium is not finite")
         self.mesh.factorise(self._weights[:, 0])
         with self._clock.phase("dense"):
-            coefficients = self.mesh.solve(self.mesh.loads(self._weights * self._incident))
-            self.fields = self._incident + self.mesh.at_points(coefficients)
-            data = self._receivers.hear(self._weights * self.fields, coefficients)
+            induced = self._weights * self._incident
+            coefficients = self._coefficients = self.mesh.solve(self.mesh.loads(induced))
+            if self._receivers.any_far:
+                induced = self._weights * self.fields
+            data = self._receivers.hear(induced, coefficients)
         return self._finite(data).T
 
     def push(self, change: Array) -> Array:
