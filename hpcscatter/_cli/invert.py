@@ -181,7 +181,7 @@ def _summary(result: Result) -> list[str]:
     from hpcscatter._progress import duration
 
     def extent(values: Any, style: str) -> str:
-        return f"{values.min():{style}} to {values.max():{style}}"
+        return " to ".join(dict.fromkeys(f"{end:{style}}" for end in (values.min(), values.max())))
 
     q, used = result.medium.q, result.used
     image = f"image: {q.shape[1]} x {q.shape[0]} nodes, Re q from {extent(q.real, '.3g')}"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from hpcscatter._helmholtz.mesh import Mesh, real_times
+from hpcscatter._helmholtz.mesh import Lattice, Mesh, real_times
 from hpcscatter._problem.acquisition import Domain
 from hpcscatter._problem.arrays import Array
 
@@ -29,11 +29,11 @@ def green(wavenumber: complex, points: Array, antennas: Array, spacing: float = 
     return 0.25j * special.j0(phase) - 0.25 * special.y0(phase)
 
 
-def incident_field(wavenumber: complex, points: Array, sources: Array, spacing: float = 0) -> Array:
+def incident_field(wavenumber: complex, lattice: Lattice, sources: Array) -> Array:
     """Plane waves (angles) or line sources (positions) at the points, (points, sources)."""
     if sources.ndim == 2:
-        return green(wavenumber, points, sources, spacing)
-    return np.exp(1j * wavenumber * (points @ np.array([np.cos(sources), np.sin(sources)])))
+        return green(wavenumber, lattice.points, sources, lattice.spacing)
+    return lattice.plane_waves(wavenumber, sources)
 
 
 class Receivers:
@@ -83,7 +83,8 @@ class Receivers:
             return green(self._wavenumber, points, self._far, self._lattice.spacing)
         # u_s ~ exp(iκr)/√r · u_far
         amplitude = np.exp(0.25j * np.pi) / np.sqrt(8 * np.pi * self._wavenumber + 0j)
-        return amplitude * incident_field(self._wavenumber, -points, self._far)
+        paths = points @ np.array([np.cos(self._far), np.sin(self._far)])
+        return amplitude * np.exp(-1j * self._wavenumber * paths)
 
     def _pieces(self) -> Iterator[tuple[slice, Array]]:
         if self._kept:

@@ -47,9 +47,8 @@ class ForwardMap:
             self._receivers = Receivers(self.mesh, self.wavenumber, receivers, self._domain)
 
     def place_sources(self, sources: Array) -> None:
-        lattice, wavenumber = self.mesh.lattice, self.wavenumber
         with self._clock.phase("assemble"):
-            self._incident = incident_field(wavenumber, lattice.points, sources, lattice.spacing)
+            self._incident = incident_field(self.wavenumber, self.mesh.lattice, sources)
 
     def close(self) -> None:
         self.mesh.close()

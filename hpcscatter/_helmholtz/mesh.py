@@ -118,6 +118,17 @@ class Lattice:
         full[self._chosen] = values
         return full.reshape(*self._shape, *values.shape[1:])
 
+    def plane_waves(self, wavenumber: complex, angles: Array) -> Array:
+        """exp(iκ(x cos θ + y sin θ)) at the points, (P, S), as a product of one wave per axis."""
+        along_x, along_y = (
+            np.exp(1j * wavenumber * np.outer(axis.points, direction))
+            for axis, direction in zip(self._axes, (np.cos(angles), np.sin(angles)), strict=True)
+        )
+        rows, columns = np.divmod(self._chosen, self._shape[1])
+        waves = along_y[rows]
+        waves *= along_x[columns]
+        return waves
+
     def separable_weights(self) -> tuple[Array, Array]:
         """Y and X such that the weights on the whole lattice are Y q Xᵀ."""
         return self._along_y, self._along_x

@@ -133,7 +133,8 @@ class Newton:
             variances = self.variances(estimate)
             estimate.resolved = float(np.sum(1 - 1 / (1 + inner * variances)))
         penalty = replace(self.beliefs.penalty, variances=variances, tv_weight=estimate.tv_weight)
-        change = self._solve(estimate, penalty, gradient, diagonal, effort)
+        with self.misfit.team.clock.phase("dense"):
+            change = self._solve(estimate, penalty, gradient, diagonal, effort)
         return self._search(estimate, penalty, change)
 
     def _band(self) -> Array:

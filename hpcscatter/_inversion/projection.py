@@ -85,7 +85,7 @@ def _receiver_modes(
         draws = from_modes(deviations * rng.normal(size=(_PROBES_AT_ONCE, 1, *deviations.shape)))
         weights = np.column_stack([lattice.weigh(misfit.medium(draw)) for draw in draws])
         sources = rng.choice(acquisition.sources, _PROBES_AT_ONCE)
-        lit = incident_field(forward.wavenumber, lattice.points, sources, lattice.spacing)
+        lit = incident_field(forward.wavenumber, lattice, sources)
         heard = np.hstack([heard, forward.radiate(weights * lit)])
         axes, sizes, _ = np.linalg.svd(heard, full_matrices=False)
         tails = np.cumsum(sizes[::-1] ** 2)[::-1]

@@ -8,19 +8,22 @@ from hpcscatter._parallel.memory import size_in_words
 
 def headline() -> str:
     seconds = command("run", "peaks", "-o", "run", "--ranks", 2)
-    rlm, gmrlm, truth = (hpcscatter.load(f"run/{name}.h5") for name in ("rlm", "result", "truth"))
+    rlm, gmrlm = hpcscatter.load("run/rlm.h5"), hpcscatter.load("run/result.h5")
     errors = [percent(result.medium.error(peaks)) for result in (rlm, gmrlm)]
-    shown = {
-        "The true contrast": truth,
-        f"A cheap mesh: {errors[0]} wrong": rlm.medium,
-        f"With its error learned: {errors[1]}": gmrlm.medium,
+    image = gmrlm.medium
+    exact = peaks(image.x, image.y[:, None])
+    figure, (panels,) = axes_for(1, 4, 11, 2.8)
+    images = {"The medium": exact, "Its image, on a cheap mesh": image.q}
+    misses = {
+        f"Error of plain RLM: {errors[0]}": rlm.medium.q - exact,
+        f"Error of GMRLM: {errors[1]}": image.q - exact,
     }
-    figure, (panels,) = axes_for(1, 3, 9.5, 3)
-    scale = {"cmap": "RdBu_r", "vmin": -truth.q.max(), "vmax": truth.q.max(), "origin": "lower"}
-    for panel, (title, medium) in zip(panels, shown.items(), strict=True):
-        drawn = panel.imshow(medium.q, **scale)
-        panel.set(title=title, xticks=[], yticks=[])
-    figure.colorbar(drawn, ax=list(panels), label="q")
+    for pair, shown, colours in ((panels[:2], images, "RdBu_r"), (panels[2:], misses, "PuOr_r")):
+        top = max(abs(q).max() for q in shown.values())
+        for panel, (title, q) in zip(pair, shown.items(), strict=True):
+            drawn = panel.imshow(q, cmap=colours, vmin=-top, vmax=top, origin="lower")
+            panel.set(title=title, xticks=[], yticks=[])
+        figure.colorbar(drawn, ax=list(pair), shrink=0.85)
     figure.savefig("headline.png")
     learning = f"{gmrlm.timings['learning']:.0f} s"
     row = [*errors, f"{seconds:.0f} s", learning, size_in_words(rlm.peak_memory)]

@@ -167,6 +167,8 @@ def fresnel() -> str:
             found, nominal = 1 + result.medium.sample(x, x), 1 + discs(target)(x, x[:, None])
             rod = (found > 2) * 1.0
             centre = [1e3 * (rod.sum(axis) @ x) / max(rod.sum(), 1) for axis in (0, 1)]
+            dx, dy = np.divide(centre, 1e3) - target[-1][:2]
+            moved = 1 + discs(target)(x - dx, x[:, None] - dy)
             rows.append(
                 [
                     f"`{name}`",
@@ -174,8 +176,10 @@ def fresnel() -> str:
                     f"{relative(found, nominal):.3f}",
                     f"{found[discs(target[-1:])(x, x[:, None]) > 0].mean():.2f}",
                     "({:.1f}, {:.1f})".format(*centre),
+                    f"{relative(found, moved):.3f}",
                     duration(result.timings["total"]),
                     "; ".join(remarks(name, result)),
                 ]
             )
-    return table(["File", "Error model", "Score", "Rod's ε", "Rod at, mm", "Time", "Remarks"], rows)
+    header = ["File", "Error model", "Score", "Rod's ε", "Rod at, mm", "Score if moved", "Time"]
+    return table([*header, "Remarks"], rows)
