@@ -69,8 +69,10 @@ def _describe(value: Stored) -> str:
     acquisition = value.acquisition
     count, sources, receivers = acquisition.shape
     least, greatest = acquisition.wavenumbers.real.min(), acquisition.wavenumbers.real.max()
+    loss = acquisition.wavenumbers.imag.max()
     set_up = (
         f"{count} wavenumber(s) from {least:.4g} to {greatest:.4g}, "
+        f"{f'Im up to {loss:.4g}, ' if loss else ''}"
         f"{sources} {'plane wave(s)' if acquisition.sources.ndim == 1 else 'line source(s)'}, "
         f"{receivers} {'far-field angle(s)' if acquisition.receivers.ndim == 1 else 'receiver(s)'}"
     )

@@ -184,9 +184,10 @@ def _summary(result: Result) -> list[str]:
         return " to ".join(dict.fromkeys(f"{end:{style}}" for end in (values.min(), values.max())))
 
     q, used = result.medium.q, result.used
-    image = f"image: {q.shape[1]} x {q.shape[0]} nodes, Re q from {extent(q.real, '.3g')}"
-    lines = [image + (f", Im q from {extent(q.imag, '.3g')}" if np.iscomplexobj(q) else "")]
-    fit = f"fit: {used.sum()} of {len(used)} wavenumbers, to {extent(result.misfit[used], '.1%')}"
+    image = f"image: {q.shape[1]} x {q.shape[0]} nodes, Re q {extent(q.real, '.3g')}"
+    lines = [image + (f", Im q {extent(q.imag, '.3g')}" if np.iscomplexobj(q) else "")]
+    residual = extent(result.misfit[used], ".1%")
+    fit = f"fit: {used.sum()} of {len(used)} wavenumbers, residual {residual}"
     if result.settings["noise_given"]:
         fit += f", against a noise of {extent(result.noise[used], '.1%')}"
     lines.append(fit)

@@ -1,6 +1,7 @@
 """The commands, and the parser of their arguments."""
 
 import argparse
+import difflib
 import importlib
 import shlex
 from collections.abc import Sequence
@@ -37,6 +38,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         command.set_defaults(run_command=module.run)
     args, unknown = parser.parse_known_args(words)
     if unknown:
-        command.error(f"unrecognised arguments: {shlex.join(unknown)}")
+        near = difflib.get_close_matches(unknown[0], command._option_string_actions, 1, 0.7)
+        hint = f" (did you mean {near[0]}?)" if near else ""
+        command.error(f"unrecognised arguments: {shlex.join(unknown)}{hint}")
     args.command_line = shlex.join(["hpcscatter", *words])
     return args

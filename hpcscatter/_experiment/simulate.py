@@ -11,6 +11,7 @@ from hpcscatter._parallel.memory import require_memory
 from hpcscatter._parallel.team import Communicator, open_team
 from hpcscatter._parallel.work import share_solves
 from hpcscatter._problem.acquisition import Acquisition, domain_of
+from hpcscatter._problem.arrays import check_kind
 from hpcscatter._problem.measurements import Measurements, acquisition_of, rms_field
 from hpcscatter._problem.medium import Medium
 from hpcscatter._progress import Progress, log
@@ -40,6 +41,7 @@ def simulate(
         ranks_per_solve: how many ranks share each factorisation.
     """
     with open_team(comm, ranks_per_solve) as team:
+        check_kind("medium", medium, Medium)
         acquisition, choice = acquisition_of(like), parse_mesh(mesh)
         if not 0 <= noise < np.inf:
             raise InputError(f"the noise is {noise}; give a fraction of the field, such as 0.02")

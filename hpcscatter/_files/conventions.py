@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcscatter._errors import InputError
-from hpcscatter._files.calibration import source_gains
+from hpcscatter._files.calibration import doubt_about, source_gains
 from hpcscatter._files.entries import Entries, Entry
 from hpcscatter._files.measurements import read_receivers, read_sources
 from hpcscatter._problem.acquisition import Acquisition, domain_of
@@ -112,6 +112,8 @@ def to_measurements(
         user = "'total'" if by_difference else "--calibrate"
         incident = read("incident", f"{user} needs the field measured without the target")
         scattered = scattered - incident if by_difference else scattered
+        if doubt := doubt_about(acquisition, incident, calibrated=stated.calibrate):
+            log.warning("%s", doubt)
     data = Measurements(acquisition, scattered, noise)
     if not stated.calibrate:
         return data

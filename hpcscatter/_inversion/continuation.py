@@ -80,7 +80,7 @@ class Continuation:
             self._save(checkpoint)
             if not self.contradicted:
                 stage = self.history[-1]
-                detail = f"wavenumber {stage.wavenumber:.4g} fitted to {stage.misfit:.1%}"
+                detail = f"wavenumber {stage.wavenumber:.4g} fitted to {stage.misfit:.1%} so far"
                 progress.update(work[len(self.history)], detail, always=True)
 
         self._misfit.active = self.used

@@ -12,12 +12,16 @@ from hpcscatter._inversion.solves import Solves
 from hpcscatter._inversion.stages import MOST_UNEXPLAINED
 from hpcscatter._problem.arrays import Array
 from hpcscatter._problem.measurements import Measurements
+from hpcscatter._problem.result import FIT_FAILED
 
 # A residual is far above the noise at this many times a stated level.
 _FAR_ABOVE = 3.0
 # With no stated level, it is so above the first share of the field if it varies smoothly from
 # receiver to receiver, as noise would not, and above the second in any case.
 _POOR_FIT, _FAILED_FIT, _SMOOTH = 0.25, 0.5, 0.5
+# An image is cut off if it has this part of its peak at the edge, and its residual exceeds this
+# share of the field and this correlation between neighbouring receivers.
+_AT_THE_EDGE, _NOTICEABLE_FIT, _PATTERNED = 0.4, 0.05, 0.2
 # α at which the error is five times as large as the model expects.
 _SURPRISING_SCALE = 25.0
 # Conjugated data get this many stages to show that they leave under this part of the residual.
@@ -44,7 +48,7 @@ def warnings_on(climb: Continuation) -> list[str]:
     request = climb.request
     index = refractive_index(climb.history[-1].q)
     warnings = mesh_warnings(request) or mesh_warnings(request, index)
-    warnings += _left_out(climb) + _surprising_errors(climb)
+    warnings += _left_out(climb) + _surprising_errors(climb) + _cut_off(climb)
     poor = _poorly_fitted(climb)
     if not poor:
         return warnings
@@ -56,12 +60,40 @@ def warnings_on(climb: Continuation) -> list[str]:
     )
     if 2 * len(poor) < len(climb.used) and climb.used[-1] not in poor:
         return [*warnings, f"Some data were discounted: {finding}."]
-    failure = (
-        f"The fit failed, and the image may be wrong: {finding}. Check the units, conventions and "
-        "domain. An absorbing target needs --absorbing, and a strong one needs lower wavenumbers "
-        "or a starting guess."
-    )
+    failure = f"{FIT_FAILED}, and the image may be wrong: {finding}. {_remedies(request)}"
     return [*warnings, failure, *_conjugated(climb)]
+
+
+def _remedies(request: Request) -> str:
+    """The causes of a failed fit that the options given have not ruled out."""
+    lossy = np.iscomplexobj(request.data.acquisition.wavenumbers)
+    needs = {
+        "an absorbing target needs --absorbing": request.parts == 1,
+        "one that absorbs less than the background needs complex --bounds": lossy
+        and not np.iscomplexobj(request.bounds),
+        "sharp edges need --prior tv": request.prior != "tv",
+        "a strong scatterer needs lower wavenumbers or --start": True,
+    }
+    return (
+        "Check the units, the domain, and how the data were read (--conjugate, --calibrate, "
+        f"--axes). If those are right: {'; '.join(need for need in needs if needs[need])}."
+    )
+
+
+def _cut_off(climb: Continuation) -> list[str]:
+    """An object that reaches past the domain piles up at the edge, and leaves a pattern."""
+    q, misfit, top = np.abs(climb.history[-1].q), climb.newton.misfit, climb.used[-1]
+    residual = climb.request.data.scattered[top] - misfit.predicted[top]
+    if (
+        max(q[[0, -1]].max(), q[:, [0, -1]].max()) <= _AT_THE_EDGE * q.max()
+        or misfit.unexplained(top) < _NOTICEABLE_FIT
+        or _neighbour_correlation(residual) < _PATTERNED
+    ):
+        return []
+    return [
+        f"The image is strong at the domain's edge, and misses the data by "
+        f"{misfit.unexplained(top):.0%}. If the object reaches further, give a larger --domain."
+    ]
 
 
 def _left_out(climb: Continuation) -> list[str]:

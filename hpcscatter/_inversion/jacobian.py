@@ -15,7 +15,7 @@ from hpcscatter._inversion.solves import Solves, solve_bytes
 from hpcscatter._parallel.memory import require_memory
 from hpcscatter._parallel.team import Communicator, open_team
 from hpcscatter._problem.acquisition import Acquisition, domain_of
-from hpcscatter._problem.arrays import Array
+from hpcscatter._problem.arrays import Array, check_kind
 from hpcscatter._problem.measurements import Measurements, acquisition_of
 from hpcscatter._problem.medium import Medium
 
@@ -37,6 +37,7 @@ def jacobian(
     communicator, every rank must make the same products.
     """
     with open_team(comm, ranks_per_solve) as team:
+        check_kind("medium", medium, Medium)
         acquisition, choice = acquisition_of(like), parse_mesh(mesh)
         grid, index = Grid(domain_of(acquisition), medium.x, medium.y), refractive_index(medium.q)
         check_inside(medium, grid.domain)

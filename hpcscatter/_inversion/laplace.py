@@ -102,6 +102,12 @@ class Laplace:
                 "included. They do not give TV's belief in flat regions, or how far an edge may "
                 "be out of place, and they are not calibrated intervals for this image."
             )
+        if self._request.prior == "gaussian":
+            notes.append(
+                "The prior was fitted to the data, which cannot show detail finer than half a "
+                "wavelength. If the object has sharp edges, the bars are too narrow near them; "
+                "--matern with a smoothness of 1 or less allows for edges."
+            )
         if self.newton.beliefs.bounded:
             notes.append("The bars ignore the bounds on q; the samples are clipped to them.")
         return notes

@@ -138,8 +138,9 @@ class Newton:
         return self._search(estimate, penalty, change)
 
     def _band(self) -> Array:
-        """The modes that the waves in use can sense, |ξ| ≤ 2κ."""
-        top = np.abs(self.misfit.solves.acquisition.wavenumbers[self.misfit.active]).max()
+        """The modes that the waves in use can sense, |ξ| ≤ 2κn, with n the medium's index."""
+        solves = self.misfit.solves
+        top = solves.index * np.abs(solves.acquisition.wavenumbers[self.misfit.active]).max()
         return self.grid.frequencies <= (2 * top * self.grid.domain.longer_side) ** 2
 
     def _solve(

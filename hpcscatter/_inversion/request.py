@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Complex, Integral, Real
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from hpcscatter._helmholtz.mesh_choice import ACCURATE, MeshChoice, parse_mesh
 from hpcscatter._inversion.grid import Grid, default_nodes
 from hpcscatter._inversion.priors import Matern
 from hpcscatter._problem.acquisition import domain_of
-from hpcscatter._problem.arrays import Array
+from hpcscatter._problem.arrays import Array, check_kind
 from hpcscatter._problem.error_model import ErrorModel
 from hpcscatter._problem.measurements import Measurements, rms_field
 from hpcscatter._problem.medium import Medium
@@ -153,14 +154,9 @@ class Request:
         }
 
     def _check_types(self) -> None:
-        if not isinstance(self.data, Measurements):
-            raise InputError(
-                f"'data' is a {type(self.data).__name__}; give Measurements, "
-                "such as read_measurements returns"
-            )
+        check_kind("data", self.data, Measurements)
         for name, kind in {"errors": ErrorModel, **dict.fromkeys(MEDIA, Medium)}.items():
-            if not isinstance(value := getattr(self, name), kind | None):
-                raise InputError(f"'{name}' is a {type(value).__name__}; give a {kind.__name__}")
+            check_kind(name, getattr(self, name), kind, NoneType)
 
 
 def _is_within(value: object, least: float, most: float) -> bool:

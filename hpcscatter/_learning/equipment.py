@@ -9,8 +9,8 @@ from hpcscatter._errors import InputError
 from hpcscatter._problem.acquisition import Acquisition
 from hpcscatter._problem.arrays import Array
 
-# A relative spread beyond this is more likely a percentage than the truth.
-_LARGEST_RELATIVE = 1.0
+# A relative spread beyond this is more likely a percentage than the truth, and an angle degrees.
+_LARGEST_RELATIVE, _LARGEST_ANGLE = 1.0, 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +41,8 @@ class Equipment:
                 raise InputError(f"the {name} spread is {spread!r}; give a number, 0 or more")
             if name in ("gain", "wavenumber") and float(spread) >= _LARGEST_RELATIVE:
                 raise InputError(f"the {name} spread is {spread}; give a fraction: 0.05 for 5%")
+            if name in ("angle", "phase") and float(spread) >= _LARGEST_ANGLE:
+                raise InputError(f"the {name} spread is {spread}; give radians: 0.087 for 5°")
             object.__setattr__(self, name, float(spread))
 
 

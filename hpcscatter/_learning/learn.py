@@ -19,7 +19,7 @@ from hpcscatter._mixture.fit import checked_components, checked_seed
 from hpcscatter._mixture.subspace import energy
 from hpcscatter._parallel.team import Communicator, open_team
 from hpcscatter._problem.acquisition import Acquisition, domain_of
-from hpcscatter._problem.arrays import Array, checked_array
+from hpcscatter._problem.arrays import Array, check_kind, checked_array
 from hpcscatter._problem.error_model import ErrorModel
 from hpcscatter._problem.measurements import Measurements, acquisition_of
 
@@ -65,7 +65,8 @@ def learn(
         began = time.perf_counter()
         acquisition, choice = acquisition_of(like), parse_mesh(mesh)
         number, seed = checked_components(components), checked_seed(seed)
-        equipment = equipment or Equipment()
+        equipment = Equipment() if equipment is None else equipment
+        check_kind("equipment", equipment, Equipment)
         check_applies(equipment, acquisition)
         if choice == ACCURATE and is_exact(equipment):
             raise InputError(

@@ -105,7 +105,7 @@ def _checked_wavenumbers(values: ArrayLike) -> Array:
     if (wavenumbers.imag < 0).any():
         raise InputError(
             "'wavenumbers' has a negative imaginary part, which is gain under exp(-iωt); "
-            "conjugate data that follow exp(+iωt)"
+            "conjugate data that follow exp(+iωt) (--conjugate)"
         )
     return wavenumbers
 

@@ -1,5 +1,6 @@
 """Turning users' values into checked, read-only arrays."""
 
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,15 @@ def checked_array(name: str, values: object, *, real: bool = False, gaps: bool =
         array = array.real.copy()
     array.flags.writeable = False
     return array
+
+
+def check_kind(name: str, value: object, *kinds: type) -> None:
+    """Refuse an argument of another class. `NoneType` among the kinds makes it optional."""
+    if not isinstance(value, kinds):
+        wanted = " or ".join(
+            f"hpcscatter.{kind.__name__}" for kind in kinds if kind is not NoneType
+        )
+        raise InputError(f"'{name}' has the type {type(value).__name__}, but must be {wanted}")
 
 
 def real_if_possible(array: Array) -> Array:

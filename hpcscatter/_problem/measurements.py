@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hpcscatter._errors import InputError
 from hpcscatter._problem.acquisition import Acquisition, domain_of
-from hpcscatter._problem.arrays import Array, checked_array
+from hpcscatter._problem.arrays import Array, check_kind, checked_array
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -27,6 +27,7 @@ class Measurements:
     def __init__(
         self, acquisition: Acquisition, scattered: ArrayLike, noise_std: ArrayLike | None = None
     ) -> None:
+        check_kind("acquisition", acquisition, Acquisition)
         domain_of(acquisition)
         field = checked_array("scattered", scattered, gaps=True).astype(complex)
         if field.shape != acquisition.shape:
@@ -46,6 +47,7 @@ class Measurements:
 
 def acquisition_of(like: Acquisition | Measurements) -> Acquisition:
     """Return the set-up that `like` stands for."""
+    check_kind("like", like, Acquisition, Measurements)
     return like.acquisition if isinstance(like, Measurements) else like
 
 

@@ -47,9 +47,9 @@ class Medium:
     def from_function(
         cls, function: Callable[[Array, Array], ArrayLike], domain: ArrayLike, nodes: int = 401
     ) -> "Medium":
-        """Sample q = function(x, y), with `nodes` along the domain's longer side."""
+        """Sample q = function(x, y), which gets arrays, with `nodes` along the longer side."""
         x, y = grid_nodes(checked_domain(domain), nodes)
-        return cls(x, y, function(*np.meshgrid(x, y)))
+        return cls(x, y, _evaluated("function", function, x, y))
 
     def sample(self, x: ArrayLike, y: ArrayLike) -> Array:
         """Return q on the grid with these nodes, (len(y), len(x))."""
@@ -62,8 +62,8 @@ class Medium:
         """
         fractions = (np.arange(_ERROR_CELLS) + 0.5) / _ERROR_CELLS
         x, y = (nodes[0] + (nodes[-1] - nodes[0]) * fractions for nodes in (self.x, self.y))
-        exact = np.asarray(
-            truth.sample(x, y) if isinstance(truth, Medium) else truth(*np.meshgrid(x, y))
+        exact = (
+            truth.sample(x, y) if isinstance(truth, Medium) else _evaluated("truth", truth, x, y)
         )
         return float(np.linalg.norm(self.sample(x, y) - exact) / np.linalg.norm(exact))
 
@@ -85,6 +85,17 @@ def interpolate(values: Array, nodes: Array, points: ArrayLike) -> Array:
     left = np.clip(np.floor(position).astype(int), 0, last - 1)
     share = np.clip(position - left, 0, 1)[:, None]
     return inside[:, None] * ((1 - share) * values[left] + share * values[left + 1])
+
+
+def _evaluated(
+    name: str, function: Callable[[Array, Array], ArrayLike], x: Array, y: Array
+) -> Array:
+    if not callable(function):
+        raise InputError(
+            f"'{name}' has the type {type(function).__name__}, which is no function of x and y; "
+            "an array becomes a medium with Medium(x, y, q), and a result has one as .medium"
+        )
+    return np.asarray(function(*np.meshgrid(x, y)))
 
 
 def _checked_nodes(name: str, values: ArrayLike) -> Array:

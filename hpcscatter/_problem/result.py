@@ -7,6 +7,9 @@ from hpcscatter._problem.arrays import Array
 from hpcscatter._problem.measurements import Measurements
 from hpcscatter._problem.medium import Medium
 
+# How the gravest warning begins.
+FIT_FAILED = "The fit failed"
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stage:

@@ -57,6 +57,11 @@ class Display:
                 f"'background' is {value!r}; give the value around the scatterer, a positive "
                 "number such as 1480 for the sound speed in water"
             )
+        if value.imag * QUANTITIES[self.quantity].power < 0:
+            raise InputError(
+                f"'background' is {value:g}, which is gain under exp(-iωt), the convention of all "
+                f"results; write a lossy background as {value.conjugate():g}"
+            )
         if self.quantity == "contrast" and value != 1:
             raise InputError(
                 "the contrast is zero in any background; say what 'background' is the value of, "

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from hpcscatter._errors import InputError
 from hpcscatter._files.atomic import replacing
 from hpcscatter._problem.medium import Medium
-from hpcscatter._problem.result import Result
+from hpcscatter._problem.result import FIT_FAILED, Result
 from hpcscatter._report.display import Display
 from hpcscatter._report.maps import deviation_maps, image_maps
 from hpcscatter._report.panel import figure_of, write_figure
@@ -41,7 +41,12 @@ def save_figure(
     rows = [image_maps(subject, part) + deviation_maps(subject, part) for part in subject.parts]
     if all(len(row) == 1 for row in rows):
         rows = [[row[0] for row in rows]]
-    store_figure(figure_of(rows), Path(path))
+    figure = figure_of(rows)
+    if any(warning.startswith(FIT_FAILED) for warning in result.warnings):
+        # A picture travels without its log.
+        plate = {"facecolor": "white", "edgecolor": "firebrick", "pad": 2}
+        figure.text(0.02, 0.025, FIT_FAILED, color="firebrick", size=8, bbox=plate)
+    store_figure(figure, Path(path))
 
 
 def store_figure(figure: Figure, path: Path) -> None:

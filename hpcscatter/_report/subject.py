@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from types import NoneType
 
 import numpy as np
 
-from hpcscatter._errors import InputError
-from hpcscatter._problem.arrays import Array
+from hpcscatter._problem.arrays import Array, check_kind
 from hpcscatter._problem.medium import Medium, interpolate
 from hpcscatter._problem.result import Result
 from hpcscatter._report.display import Display
@@ -45,14 +45,9 @@ class Subject:
     baseline: Result | None = None
 
     def __post_init__(self) -> None:
-        for name, value, kind in (
-            ("result", self.result, Result),
-            ("truth", self.truth, Medium | None),
-            ("baseline", self.baseline, Result | None),
-        ):
-            if not isinstance(value, kind):
-                wanted = "a Medium" if name == "truth" else "the Result of an inversion"
-                raise InputError(f"'{name}' is a {type(value).__name__}; give {wanted}")
+        check_kind("result", self.result, Result)
+        check_kind("truth", self.truth, Medium, NoneType)
+        check_kind("baseline", self.baseline, Result, NoneType)
 
     @property
     def method(self) -> str:

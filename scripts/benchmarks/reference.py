@@ -12,6 +12,7 @@ from benchmarks.common import command, percent, relative, table
 from hpcscatter import Acquisition, Measurements, Medium, Result
 from hpcscatter._experiment.media import peaks, squares
 from hpcscatter._problem.acquisition import domain_of
+from hpcscatter._problem.result import FIT_FAILED
 from hpcscatter._progress import duration
 
 Truth = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -122,7 +123,7 @@ def remarks(case: str, result: Result) -> list[str]:
         found.append(
             f"K = {', '.join(map(str, np.unique(np.count_nonzero(result.weights, axis=1))))}"
         )
-    if any(warning.startswith("The fit failed") for warning in result.warnings):
+    if any(warning.startswith(FIT_FAILED) for warning in result.warnings):
         found.append("warns that the fit failed")
     if result.uncertainty:
         image, bars = result.medium, result.uncertainty.q_std

@@ -7,6 +7,7 @@ from scipy.special import j0, y0
 
 from hpcscatter._errors import InputError
 from hpcscatter._files.reader import read_measurements
+from hpcscatter._problem.acquisition import Acquisition
 
 DATA = measurements()
 ARRAYS = arrays_of(DATA)
@@ -168,3 +169,27 @@ DARK[1, 2] = 0
 def test_refusals(changes, options, message):
     with pytest.raises(InputError, match=message):
         read_measurements(changed(**changes), **options)
+
+
+@pytest.mark.parametrize("plane_waves", [False, True])
+@pytest.mark.parametrize(
+    ("spoil", "calibrate", "notice"),
+    [
+        (lambda field: field, False, ""),
+        (lambda field: 3j * field, True, ""),
+        (lambda field: 3j * field, False, "--calibrate"),
+        (np.conj, True, "--conjugate"),
+        (lambda field: field[..., np.random.default_rng(0).permutation(60)], True, "--axes"),
+    ],
+)
+def test_an_incident_field_that_belies_the_options_is_noticed(
+    caplog, plane_waves, spoil, calibrate, notice
+):
+    circle = np.exp(2j * np.pi * np.arange(60) / 60)[:, None].view(float)
+    sources = np.arange(4.0) if plane_waves else 3 * circle[::15]
+    like = Acquisition([3, 5], sources, 2 * circle, (-1, 1, -1, 1))
+    incident = spoil(ideal_incident(like))
+    read_measurements(
+        {**vars(like), "total": 1.1 * incident, "incident": incident}, calibrate=calibrate
+    )
+    assert notice in caplog.text and bool(caplog.text) == bool(notice)

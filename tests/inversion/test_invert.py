@@ -214,7 +214,7 @@ def test_a_residual_far_above_the_stated_noise_is_pointed_out():
         ({"bounds": (-3, -2)}, "no room"),
         ({"bounds": 1}, "least and the greatest"),
         ({"bounds": (0, 1 + 1j)}, "--absorbing"),
-        ({"start": np.zeros((3, 3))}, "give a Medium"),
+        ({"start": np.zeros((3, 3))}, "must be hpcscatter.Medium"),
         ({"errors": "model.h5"}, "ErrorModel"),
         ({"support": Medium([5, 6], [5, 6], np.ones((2, 2)))}, "support is zero"),
         ({"seed": -1}, "seed"),

@@ -24,6 +24,7 @@ def test_a_contrast_of_three_halves_the_wave_speed(quantity, background, expecte
 
 @given(st.sampled_from(list(QUANTITIES)), st.floats(-0.5, 3), st.floats(0, 1), st.floats(0, 1))
 def test_deviations_agree_with_sampling(quantity, real, imaginary, loss):
+    loss = -loss if quantity == "sound-speed" else loss
     display = Display(quantity, 1 if quantity == "contrast" else 5 + 5j * loss)
     q, q_std = np.array([real + 1j * imaginary]), np.array([0.002 + 0.005j])
     draws = np.random.default_rng(0).normal(size=(2, 20000))

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import matplotlib
 import numpy as np
@@ -43,7 +44,7 @@ def test_other_formats_and_other_values_are_refused(make_result, tmp_path):
     result, truth = make_result()
     with pytest.raises(InputError, match=r"\.png or \.pdf"):
         save_figure(result, tmp_path / "image.gif")
-    with pytest.raises(InputError, match="'result' is a Medium"):
+    with pytest.raises(InputError, match="'result' has the type Medium"):
         save_figure(truth, tmp_path / "image.png")
     assert not list(tmp_path.iterdir())
 
@@ -76,3 +77,13 @@ def test_no_label_is_cut_off(make_result, domain):
         drawn = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
         assert (drawn.min >= 0).all(), panel.name
         assert (drawn.max <= figure.get_size_inches()).all(), panel.name
+
+
+def test_the_picture_of_a_failed_fit_says_so(make_result, tmp_path):
+    result = make_result()[0]
+    for name, warnings in (("sound.png", ()), ("failed.png", ("The fit failed, and so on.",))):
+        save_figure(replace(result, warnings=warnings), tmp_path / name)
+    sound, failed = (
+        np.asarray(Image.open(tmp_path / name)) for name in ("sound.png", "failed.png")
+    )
+    assert (sound[-50:, :150] == 255).all() and (failed[-50:, :150] != 255).any()
