@@ -42,8 +42,8 @@ def cost_of(acquisition: Acquisition, which: int, choice: MeshChoice, index: flo
         unknowns,
         factor_bytes=unknowns * depth * (190 if triangles else 170),
         source_bytes=unknowns * (180 if triangles else 80),
-        factor_seconds=unknowns * 1.5e-6 + unknowns**1.5 * (4e-9 if triangles else 1.5e-9),
-        source_seconds=unknowns * depth * (1e-8 if triangles else 5e-9),
+        factor_seconds=unknowns * 1.5e-6 + unknowns**1.5 * 1e-8,
+        source_seconds=unknowns * depth * (1.5e-8 if triangles else 7e-9),
     )
     if unknowns > MOST_UNKNOWNS:
         across = wavenumber.real * domain.longer_side / (2 * math.pi)
