@@ -70,7 +70,7 @@ def _remedies(request: Request) -> str:
     needs = {
         "an absorbing target needs --absorbing": request.parts == 1,
         "one that absorbs less than the background needs complex --bounds": lossy
-        and not np.iscomplexobj(request.bounds),
+        and not np.iscomplexobj(request.bounds or ()),
         "sharp edges need --prior tv": request.prior != "tv",
         "a strong scatterer needs lower wavenumbers or --start": True,
     }
