@@ -97,16 +97,19 @@ def _cut_off(climb: Continuation) -> list[str]:
 
 
 def _left_out(climb: Continuation) -> list[str]:
-    if len(climb.used) == len(climb.request.informative):
-        return []
-    reason = (
-        "the next ones contradict the lower ones"
-        if climb.contradicted
-        else f"on held-out samples its error there exceeds {MOST_UNEXPLAINED:.0%} of the field"
-    )
+    request, reasons = climb.request, {}
+    lowest, highest = request.data.acquisition.wavenumbers.real[[climb.used[0], climb.used[-1]]]
+    hopeless = f"on held-out samples its error there exceeds {MOST_UNEXPLAINED:.0%} of the field"
+    if climb.used[0] != request.informative[0]:
+        reasons[f"below {lowest:.4g}"] = f"is too far off: {hopeless}."
+    if climb.used[-1] != request.informative[-1]:
+        why = "the next ones contradict the lower ones" if climb.contradicted else hopeless
+        reasons[f"above {highest:.4g}"] = (
+            f"has no more to give: {why}. With --adapt they can be used."
+        )
     return [
-        f"Wavenumbers above {climb.history[-1].wavenumber:.4g} were left out, since the mesh "
-        f"{climb.request.choice} has no more to give: {reason}. With --adapt they can be used."
+        f"Wavenumbers {where} were left out, since the mesh {request.choice} {reason}"
+        for where, reason in reasons.items()
     ]
 
 

@@ -35,12 +35,17 @@ def group_stages(
 
 
 def _promising(request: Request) -> list[int]:
-    """The wavenumbers below the first that a fixed mixture cannot save; always the lowest."""
+    """The first run of wavenumbers that a fixed mixture can save, or else the lowest.
+
+    The run need not start at the bottom: a weak PML errs most there.
+    """
     order = request.informative
     if request.errors and request.has_fixed_mesh_error:
         unexplained = request.errors.unexplained[
             indices_in(request.errors, request.data.acquisition)
         ]
-        if (hopeless := np.flatnonzero(unexplained[order] > MOST_UNEXPLAINED)).size:
-            order = order[: max(1, hopeless[0])]
+        hopeless = unexplained[order] > MOST_UNEXPLAINED
+        first = int(np.argmin(hopeless))
+        length = int(np.argmax([*hopeless[first:], True]))
+        order = order[first : first + max(1, length)]
     return order.tolist()

@@ -49,14 +49,16 @@ def runs_on(name: str) -> dict[str, Run]:
     data, truth = example(name)
     family, prior = ("bumps", "gaussian") if name == "peaks" else ("square", "tv")
     model = hpcscatter.learn(data, family, mesh=f"{COARSE}:paper", components=4)
+    ours = hpcscatter.learn(data, family, mesh=COARSE)
     theirs = {"update": "paper", "prior": "paper", "noise": NOISE}
     methods = {
         RLM_COARSE: {"mesh": f"{COARSE}:paper", **theirs},
         RLM_FINE: {"mesh": f"{FINE}:paper", **theirs},
         GMRLM: {"errors": model, **theirs},
         f"{RLM_COARSE}, our PML": {"mesh": COARSE, **theirs},
-        f"{GMRLM}, our update": {"errors": model, "prior": prior},
-        f"{GMRLM}, --adapt": {"errors": model, "prior": prior, "adapt": True},
+        "GMRLM, our update": {"errors": model, "prior": prior},
+        "GMRLM, our defaults": {"errors": ours, "prior": prior},
+        "GMRLM, --adapt": {"errors": ours, "prior": prior, "adapt": True},
         "Our default mesh": {"prior": prior},
     }
     runs = {}
@@ -67,7 +69,7 @@ def runs_on(name: str) -> dict[str, Run]:
             round(stage.wavenumber / np.pi): Medium(image.x, image.y, stage.q).error(truth)
             for stage in result.history
         }
-        learning = sum(model.timings.values()) if "errors" in options else 0
+        learning = sum(options["errors"].timings.values()) if "errors" in options else 0
         runs[method] = Run(errors, image, result.history[-1].seconds, learning)
     return runs
 
@@ -103,12 +105,12 @@ def paper() -> str:
 
 def draw(runs: dict[str, dict[str, Run]]) -> None:
     curves, plots = axes_for(1, 2, 11, 4)
-    images, maps = axes_for(4, 4, 11, 10)
+    images, maps = axes_for(3, 6, 14, 7)
     for (name, methods), plot, panels in zip(
-        runs.items(), plots[0], maps.reshape(2, 8), strict=True
+        runs.items(), plots[0], (maps[:, :3].ravel(), maps[:, 3:].ravel()), strict=True
     ):
         for method, run in methods.items():
-            plot.semilogy(list(run.errors), list(run.errors.values()), "o-", label=method)
+            plot.semilogy(list(run.errors), list(run.errors.values()), "o-", label=method, ms=4)
         plot.set(title=name, xlabel="κ / π", ylabel="relative error, not squared")
         truth = example(name)[1]
         shown = {f"{name}: truth": truth} | {method: run.image for method, run in methods.items()}

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import waves
@@ -177,6 +179,24 @@ def test_a_fixed_mixture_stops_where_its_mesh_gives_out():
     )
     assert not result.used[3:].any() and np.isnan(result.predicted[3:]).all()
     assert "were left out" in result.warnings[0] and result.medium.error(bump) < 0.15
+
+
+@pytest.mark.parametrize(
+    ("unexplained", "used", "sides"),
+    [
+        ([0.9, 0.1, 0.1], [False, True, True], ["below 4"]),
+        ([0.9, 0.1, 0.9], [False, True, False], ["below 4", "above 4"]),
+        ([0.1, 0.9, 0.1], [True, False, False], ["above 2"]),
+        ([0.9, 0.9, 0.9], [True, False, False], ["above 2"]),
+    ],
+)
+def test_a_fixed_mixture_takes_the_first_run_of_wavenumbers_that_it_can_save(
+    unexplained, used, sides
+):
+    model = hpcscatter.learn(set_up(), "bumps", mesh="spectral:6:5", count=8, components=1)
+    result = invert(errors=replace(model, unexplained=np.array(unexplained)))
+    assert result.used.tolist() == used
+    assert [" ".join(warning.split()[1:3]) for warning in result.warnings] == sides
 
 
 def test_a_stage_that_contradicts_the_lower_ones_is_undone(monkeypatch):
