@@ -135,7 +135,8 @@ def compare(
 
         model = steps.do("learning the error model", "model.h5", learned, load_error_model)
         gmrlm = steps.do("GMRLM, with the error model", "result.h5", mixed, load_result)
-        rlm = steps.do("plain RLM, on the same mesh", "rlm.h5", plain, load_result)
+        title = "plain RLM, for comparison; warnings from here on are about its image alone"
+        rlm = steps.do(title, "rlm.h5", plain, load_result)
         outcome = Comparison(gmrlm, rlm, truth)
         team.on_root(lambda: _write_pictures(outcome, folder, inputs.paths[0].stem))
         team.on_root(lambda: remove_checkpoint(folder / "run.checkpoint"))

@@ -14,7 +14,7 @@ from hpcscatter._errors import InputError
 from hpcscatter._files.calibration import doubt_about, source_gains
 from hpcscatter._files.entries import Entries, Entry
 from hpcscatter._files.measurements import read_receivers, read_sources
-from hpcscatter._problem.acquisition import Acquisition, domain_of
+from hpcscatter._problem.acquisition import LARGEST_ANGLE, Acquisition, domain_of
 from hpcscatter._problem.arrays import Array, checked_array
 from hpcscatter._problem.measurements import Measurements
 from hpcscatter._progress import log
@@ -34,8 +34,6 @@ NAMES = (
 _AXES = "WSR"
 # Each set holds different ways to give one thing.
 _RIVALS = ({"wavenumbers", "frequencies"}, {"receivers", "receiver_angles"}, {"scattered", "total"})
-# Nobody counts two whole turns in radians.
-_LARGEST_ANGLE = 4 * np.pi
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,7 +179,7 @@ def _in_radians(name: str, antennas: Array, degrees: bool, trusted: bool) -> Arr
     if degrees:
         return np.radians(angles)
     largest = np.abs(angles).max(initial=0)
-    if largest > _LARGEST_ANGLE:
+    if largest > LARGEST_ANGLE:
         doubt = f"the angles of '{name}' reach {largest:g}, which looks like degrees"
         if not trusted:
             raise InputError(f"{doubt}; give --degrees, or bring radians within one turn")

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from hpcscatter._helmholtz.forward import refractive_index
+from hpcscatter._helmholtz.mesh_choice import Triangles
 from hpcscatter._inversion.continuation import Continuation
 from hpcscatter._inversion.objective import make_newton, stated_noise
 from hpcscatter._inversion.request import Request
 from hpcscatter._inversion.solves import Solves
 from hpcscatter._inversion.stages import MOST_UNEXPLAINED
+from hpcscatter._problem.acquisition import LARGEST_ANGLE
 from hpcscatter._problem.arrays import Array
 from hpcscatter._problem.measurements import Measurements
 from hpcscatter._problem.result import FIT_FAILED
@@ -28,7 +30,33 @@ _SURPRISING_SCALE = 25.0
 _TRIAL_STAGES, _FAR_BETTER = 3, 0.5
 
 
-def mesh_warnings(request: Request, index: float = 1.0) -> list[str]:
+def early_warnings(request: Request) -> list[str]:
+    """What can be said before any solve. `warnings_on` begins with the same."""
+    return _in_degrees(request) + _reflecting_layer(request) + _too_coarse(request, 1.0)
+
+
+def _in_degrees(request: Request) -> list[str]:
+    acquisition = request.data.acquisition
+    antennas = {"sources": acquisition.sources, "receivers": acquisition.receivers}
+    return [
+        f"The angles of the {name} reach {np.abs(angles).max():g}, which looks like degrees, but "
+        "they were taken as radians. Convert them (numpy.radians, or --degrees for a file)."
+        for name, angles in antennas.items()
+        if angles.ndim == 1 and np.abs(angles).max() > LARGEST_ANGLE
+    ]
+
+
+def _reflecting_layer(request: Request) -> list[str]:
+    choice = request.choice
+    if not (request.adapts and isinstance(choice, Triangles) and choice.paper_pml):
+        return []
+    return [
+        "The paper's PML reflects more than --adapt can make up for, so the image may be poor. "
+        f"Use the mesh {replace(choice, paper_pml=False)}."
+    ]
+
+
+def _too_coarse(request: Request, index: float) -> list[str]:
     """Whether a mesh without an error model is too coarse, for this refractive index."""
     if request.adapts or (request.errors and request.errors.mesh):
         return []
@@ -47,7 +75,9 @@ def warnings_on(climb: Continuation) -> list[str]:
     """All warnings on a finished inversion. Collective."""
     request = climb.request
     index = refractive_index(climb.history[-1].q)
-    warnings = mesh_warnings(request) or mesh_warnings(request, index)
+    warnings = early_warnings(request)
+    if not _too_coarse(request, 1.0):
+        warnings += _too_coarse(request, index)
     warnings += _left_out(climb) + _surprising_errors(climb) + _cut_off(climb)
     poor = _poorly_fitted(climb)
     if not poor:

@@ -12,7 +12,7 @@ from hpcscatter._files.checkpoint import Checkpoint
 from hpcscatter._helmholtz.backend import choose_solver, library_versions
 from hpcscatter._helmholtz.mesh_choice import ACCURATE
 from hpcscatter._inversion.continuation import Continuation
-from hpcscatter._inversion.diagnosis import mesh_warnings, warnings_on
+from hpcscatter._inversion.diagnosis import early_warnings, warnings_on
 from hpcscatter._inversion.footprint import inversion_bytes
 from hpcscatter._inversion.laplace import Laplace
 from hpcscatter._inversion.mcmc import run_chains
@@ -106,7 +106,7 @@ def invert(
         )
         newton = make_newton(request, cheap, team)
         saved = Checkpoint(checkpoint, _identity(request), team, resume=resume)
-        for warning in (early := mesh_warnings(request)):
+        for warning in (early := early_warnings(request)):
             log.warning("%s", warning)
 
         climb = Continuation(request, newton, *accurate)

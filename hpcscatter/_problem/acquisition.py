@@ -12,6 +12,8 @@ from hpcscatter._problem.arrays import Array, checked_array, real_if_possible
 
 # Values that went through single precision or a spreadsheet still count as the same.
 SAME_WITHIN = 1e-5
+# Nobody counts two whole turns in radians.
+LARGEST_ANGLE = 4 * np.pi
 
 
 class Domain(NamedTuple):

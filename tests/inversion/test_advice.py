@@ -31,6 +31,23 @@ def test_a_domain_that_cuts_the_object_is_pointed_out(data):
     assert any("larger --domain" in warning for warning in result.warnings)
 
 
+@pytest.mark.parametrize("name", ["sources", "receivers"])
+def test_angles_in_degrees_are_pointed_out(name):
+    like = Acquisition([2.5], angles(6), angles(12), SQUARE)
+    sound = measured(medium(), like, noise=0.02)
+    slipped = Acquisition(**vars(like) | {name: np.degrees(getattr(like, name))})
+    result = hpcscatter.invert(Measurements(slipped, sound.scattered), resolution=12)
+    assert f"angles of the {name}" in result.warnings[0]
+    assert sum("degrees" in warning for warning in result.warnings) == 1
+    assert not hpcscatter.invert(sound, resolution=12).warnings
+
+
+@pytest.mark.parametrize(("mesh", "warned"), [("triangles:800:paper", 1), ("triangles:800", 0)])
+def test_adapting_with_the_papers_layer_is_advised_against(mesh, warned):
+    result = hpcscatter.invert(waves.data(), mesh=mesh, adapt=True, resolution=12)
+    assert sum("Use the mesh triangles:800." in warning for warning in result.warnings) == warned
+
+
 def test_a_failed_fit_advises_only_what_was_not_tried():
     result = hpcscatter.invert(waves.data(), noise=0.001, absorbing=True, resolution=12)
     assert "--prior tv" in result.warnings[-1] and "--absorbing" not in result.warnings[-1]
