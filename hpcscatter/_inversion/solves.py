@@ -16,10 +16,11 @@ from hpcscatter._problem.arrays import Array
 
 
 def shares_of(acquisition: Acquisition, choice: MeshChoice, workers: int) -> list[dict[int, range]]:
-    """For each worker, its sources at each wavenumber."""
-    count, sources, _ = acquisition.shape
-    costs = [cost_of(acquisition, which, choice, 1.0).unknowns for which in range(count)]
-    return share_solves(costs, sources, workers)
+    """For each worker, its sources at each wavenumber. The early stages are shared as well."""
+    rising = np.argsort(acquisition.wavenumbers.real).tolist()
+    costs = [cost_of(acquisition, which, choice, 1.0).unknowns for which in rising]
+    shares = share_solves(costs, acquisition.shape[1], workers)
+    return [{rising[place]: sources for place, sources in share.items()} for share in shares]
 
 
 def solve_bytes(

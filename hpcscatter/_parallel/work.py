@@ -15,12 +15,13 @@ def share_solves(costs: Sequence[float], sources: int, workers: int) -> list[dic
 
     Workers that share a wavenumber each repeat its factorisation, so whole wavenumbers are
     dealt out while there are enough of them, and split by source only when there are not.
-    The dearest piece goes to the least loaded worker.
+    The dearest piece goes to the least loaded worker. Of equal ones the last goes first: once
+    the loads are level the workers take turns, so the first few wavenumbers are shared too.
     """
     parts = min(sources, workers, math.ceil(_PIECES_PER_WORKER * workers / len(costs)))
     loads = [(0.0, worker) for worker in range(workers)]
     shares: list[dict[int, range]] = [{} for _ in range(workers)]
-    for which in sorted(range(len(costs)), key=lambda which: -costs[which]):
+    for which in sorted(range(len(costs)), key=lambda which: (-costs[which], -which)):
         takers = [heapq.heappop(loads) for _ in range(parts)]
         for part, (load, worker) in enumerate(takers):
             shares[worker][which] = split_evenly(sources, parts, part)

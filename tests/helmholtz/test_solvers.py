@@ -13,6 +13,7 @@ from hpcscatter._helmholtz import backend
 from hpcscatter._helmholtz.eigenpairs import eigenpairs_above
 from hpcscatter._helmholtz.factorisation import OPTIONS_PREFIX, Pattern, make_factorisation
 from hpcscatter._helmholtz.mesh_choice import parse_mesh
+from hpcscatter._inversion.solves import shares_of
 from hpcscatter._parallel.team import Team
 from hpcscatter._parallel.work import share_solves
 from hpcscatter._problem.acquisition import Domain
@@ -132,6 +133,15 @@ def test_every_solve_has_one_owner(costs, sources, workers):
     shares = share_solves(costs, sources, workers)
     owned = [(which, s) for share in shares for which, some in share.items() for s in some]
     assert sorted(owned) == [(which, s) for which in range(len(costs)) for s in range(sources)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_early_stages_keep_both_workers_busy(seed):
+    multiples = np.random.default_rng(seed).permutation(10) + 1
+    like = Acquisition(np.pi * multiples, [0, 1], [0, 1], SQUARE)
+    for share in shares_of(like, parse_mesh("auto"), 2):
+        mine = multiples[list(share)]
+        assert [np.sum(mine <= top) for top in (2, 4, 6)] == [1, 2, 3]
 
 
 @pytest.mark.parametrize("cut_off", [1e-3, 5, 1e9])
