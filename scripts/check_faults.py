@@ -30,7 +30,7 @@ IN_WINDOWS = """
 import sys
 from hpcscatter._cli.main import main, prepare_environment
 prepare_environment()
-from hpcscatter.inverse import _windows
+from hpcscatter.inverse._compile import windows as _windows
 assert _windows._LARGE
 _windows._LARGE = 0
 sys.exit(main())

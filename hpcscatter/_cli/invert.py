@@ -147,8 +147,8 @@ def _add_image_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, team: Team) -> None:
     from hpcscatter._storage.atomic import check_output
     from hpcscatter._storage.checkpoint import remove_checkpoint
+    from hpcscatter.inverse._compile.request import Request
     from hpcscatter.inverse._invert import invert
-    from hpcscatter.inverse._request import Request
     from hpcscatter.io._containers.opening import check_suffix
     from hpcscatter.io._export import EXPORT_SUFFIXES
     from hpcscatter.io._native.store import save

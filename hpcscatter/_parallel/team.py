@@ -1,9 +1,9 @@
 """The ranks that work on one job: who owns what, their reductions, and their shared failure.
 
-Every collective begins with a meeting, a tiny allreduce that says whether any rank has failed
-or been asked to stop. A rank that raises goes to the next meeting too, so all ranks raise the
+Every collective begins by synchronising: a tiny allreduce that says whether any rank has failed
+or been asked to stop. A rank that raises synchronises too, so all ranks raise the
 same exception and none is left waiting. Whatever can fail on one rank alone, such as pickling or
-allocating a buffer, is therefore done before the meeting. Nothing here aborts.
+allocating a buffer, is therefore done before that. Nothing here aborts.
 """
 
 from __future__ import annotations
@@ -59,8 +59,10 @@ def _complete(request: Any) -> None:
 class Ranks:
     """Reductions over one communicator, or over this process alone if it is None."""
 
-    def __init__(self, comm: Communicator | None, clock: Clock, meet: Callable[[], None]) -> None:
-        self.comm, self.clock, self.meet = comm, clock, meet
+    def __init__(
+        self, comm: Communicator | None, clock: Clock, synchronise: Callable[[], None]
+    ) -> None:
+        self.comm, self.clock, self.synchronise = comm, clock, synchronise
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
 
@@ -77,12 +79,12 @@ class Ranks:
         """Allreduce. Every rank must bring the same shape and type."""
         mine = np.asarray(values, order="C")
         if self.comm is None or self.size == 1:
-            self.meet()
+            self.synchronise()
             return mine
         total = np.empty_like(mine)
         parts = max(1, math.ceil(mine.nbytes / _LARGEST_MESSAGE_BYTES))
         pieces = [np.array_split(array.reshape(-1), parts) for array in (mine, total)]
-        self.meet()
+        self.synchronise()
         with self.clock.phase("communication"):
             for pair in zip(*pieces, strict=True):
                 _complete(self.comm.Iallreduce(*pair))
@@ -91,7 +93,7 @@ class Ranks:
     def gather(self, value: T) -> list[T]:
         """Allgather: every rank's value, in the order of the ranks."""
         if self.comm is None or self.size == 1:
-            self.meet()
+            self.synchronise()
             return [value]
         with self.clock.phase("communication"):
             packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
@@ -110,7 +112,7 @@ class Ranks:
     def _join(self, mine: NDArray[np.uint8], lengths: NDArray[Any]) -> NDArray[np.uint8]:
         comm: Any = self.comm
         joined = np.empty(int(lengths.sum()), np.uint8)
-        self.meet()
+        self.synchronise()
         if len(joined) <= _LARGEST_MESSAGE_BYTES:
             _complete(comm.Iallgatherv(mine, [joined, lengths.tolist()]))
             return joined
@@ -133,7 +135,7 @@ class Ranks:
         with self.clock.phase("communication"):
             sent = {to: np.ascontiguousarray(block[_overlap(mine, wanted[to])]) for to in others}
             received = {rank: np.empty(parts[rank].shape, block.dtype) for rank in others}
-            self.meet()
+            self.synchronise()
             requests = [
                 post(piece, rank, _TAG)
                 for post, arrays in ((comm.Irecv, received), (comm.Isend, sent))
@@ -178,9 +180,9 @@ class Team(Ranks):
         *,
         stoppable: bool = False,
     ) -> None:
-        super().__init__(world if across is None else across, Clock(), self._meet_world)
-        self.world = Ranks(world, self.clock, self._meet_world)
-        self.group = Ranks(within, self.clock, self._meet_group)
+        super().__init__(world if across is None else across, Clock(), self._synchronise_world)
+        self.world = Ranks(world, self.clock, self._synchronise_world)
+        self.group = Ranks(within, self.clock, self._synchronise_group)
         self._stoppable = stoppable
         # Closing can be collective, so it waits until any failure has been shared.
         self.resources = ExitStack()
@@ -188,7 +190,7 @@ class Team(Ranks):
     def worker(self) -> Team:
         """This worker alone: its sums wait for its own group, and for nobody else."""
         alone = copy.copy(self)
-        alone.comm, alone.rank, alone.size, alone.meet = None, 0, 1, self._meet_group
+        alone.comm, alone.rank, alone.size, alone.synchronise = None, 0, 1, self._synchronise_group
         return alone
 
     def as_one(self) -> Team:
@@ -205,13 +207,13 @@ class Team(Ranks):
         """Run a task, such as reading or writing a file, once; all ranks get its value."""
         value = task() if self.is_root else None
         if self.world.comm is None or self.world.size == 1:
-            self.meet()
+            self.synchronise()
             return cast(T, value)
         with self.clock.phase("communication"):
             packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL) if self.is_root else b""
             length = int(self.world.sum(len(packed)))
             message = memoryview(packed if self.is_root else bytearray(length))
-            self.meet()
+            self.synchronise()
             for start in range(0, length, _LARGEST_MESSAGE_BYTES):
                 self.world.comm.Bcast(message[start : start + _LARGEST_MESSAGE_BYTES])
             return cast(T, value if self.is_root else pickle.loads(message))
@@ -227,15 +229,15 @@ class Team(Ranks):
             self._anyone(self.group, True)
             self._raise_everywhere(error)
         # The work is done, so a request to stop would only throw it away.
-        self._meet_world(may_stop=False)
+        self._synchronise_world(may_stop=False)
 
-    def _meet_group(self) -> None:
+    def _synchronise_group(self) -> None:
         if self._anyone(self.group, False):
             self._raise_everywhere(None)
 
-    def _meet_world(self, *, may_stop: bool = True) -> None:
-        # The group meets first: a rank that fails cannot know which meeting its group is in.
-        self._meet_group()
+    def _synchronise_world(self, *, may_stop: bool = True) -> None:
+        # The group goes first: a rank that fails cannot know which collective its group is in.
+        self._synchronise_group()
         reason = stop_reason() if self._stoppable and may_stop else None
         if self._anyone(self.world, reason is not None):
             self._exchange(None if reason is None else Interrupted(f"stopped by {reason}"))

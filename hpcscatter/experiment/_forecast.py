@@ -13,11 +13,16 @@ from hpcscatter._progress import duration
 from hpcscatter.forward._choice import engine_named
 from hpcscatter.forward._engine import Cost, Engine
 from hpcscatter.forward._tasks import costs_of, shares_of
-from hpcscatter.inverse._footprint import BANDWIDTH, GROUP_SPEED_UP, Footprint, typical_index
-from hpcscatter.inverse._modes import nodes_for
-from hpcscatter.inverse._schedule import group_stages
-from hpcscatter.inverse._sinogram.models import is_too_large
-from hpcscatter.inverse._windows import plan_windows
+from hpcscatter.inverse._compile.footprint import (
+    BANDWIDTH,
+    GROUP_SPEED_UP,
+    Footprint,
+    typical_index,
+)
+from hpcscatter.inverse._compile.schedule import group_stages
+from hpcscatter.inverse._compile.windows import plan_windows
+from hpcscatter.inverse._instruments.view_recentring import is_too_large
+from hpcscatter.inverse._model.modes import nodes_for
 from hpcscatter.learning._fitting import COPIES_WITH_FIELDS, learning_bytes
 from hpcscatter.learning._truer import TruerModel, true_acquisition, truer_model
 from hpcscatter.problem._acquisition import Acquisition, domain_of

@@ -23,8 +23,8 @@ from hpcscatter.forward._choice import engine_named
 from hpcscatter.forward._elements.engine import FiniteElements
 from hpcscatter.forward._elements.mesh_choice import ACCURATE
 from hpcscatter.forward._simulate import acquisition_for, simulate
+from hpcscatter.inverse._compile.windows import plan_windows
 from hpcscatter.inverse._priors.matern import Matern
-from hpcscatter.inverse._windows import plan_windows
 from hpcscatter.io._containers.entries import blaming
 from hpcscatter.io._importers.reader import read_measurements
 from hpcscatter.io._importers.scans import files_of

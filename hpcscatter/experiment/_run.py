@@ -16,8 +16,8 @@ from hpcscatter._storage.atomic import check_output, write_failure
 from hpcscatter._storage.checkpoint import Checkpoint, remove_checkpoint, stored_identity
 from hpcscatter.experiment._inputs import Inputs, data_of, open_media, read_inputs
 from hpcscatter.experiment._trials import try_model, without_warnings
+from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._invert import invert
-from hpcscatter.inverse._request import Request
 from hpcscatter.io._native.store import load_error_model, load_result, save
 from hpcscatter.learning._learn import learn
 from hpcscatter.problem._error_model import ErrorModel

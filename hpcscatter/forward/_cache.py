@@ -76,7 +76,7 @@ class MapCache:
             self._kept.pop(key).close()
 
     def _drop(self, key: Key) -> None:
-        self._kept[key].task._group.meet()
+        self._kept[key].task._group.synchronise()
         self._kept.pop(key).close()
 
 

@@ -83,7 +83,7 @@ def _krylov_schur(
     PETSc, SLEPc = petsc(), slepc()
     mine, shell = team.share(size), _Product(product, team)
     comm = PETSc.COMM_SELF if team.size == 1 else team.comm
-    team.meet()
+    team.synchronise()
     operator = PETSc.Mat().createPython(((len(mine), size),) * 2, shell, comm=comm)
     operator.setUp()
     vector, solver = operator.createVecRight(), SLEPc.EPS().create(comm)

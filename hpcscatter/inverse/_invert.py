@@ -10,17 +10,17 @@ from hpcscatter._parallel.team import Communicator, Team, open_team
 from hpcscatter._progress import log
 from hpcscatter._storage.checkpoint import Checkpoint
 from hpcscatter.forward._engine import Engine
-from hpcscatter.inverse._assembly import make_review
-from hpcscatter.inverse._continuation import Continuation
-from hpcscatter.inverse._learned_doubts import reason_to_drop_model
-from hpcscatter.inverse._outcome import result_of, with_costs
+from hpcscatter.inverse._compile.assembly import make_review
+from hpcscatter.inverse._compile.request import Request
+from hpcscatter.inverse._compile.schedule import footprint_of
+from hpcscatter.inverse._learned.doubts import reason_to_drop_model
 from hpcscatter.inverse._posterior.laplace import Laplace
 from hpcscatter.inverse._posterior.mcmc import run_chains
 from hpcscatter.inverse._priors.matern import Matern
 from hpcscatter.inverse._protocols import Instrument, Likelihood, Prior, ProximalPrior
-from hpcscatter.inverse._request import Request
-from hpcscatter.inverse._resuming import as_begun, identity_of, restore, save_stage
-from hpcscatter.inverse._schedule import footprint_of
+from hpcscatter.inverse._run.continuation import Continuation
+from hpcscatter.inverse._run.outcome import result_of, with_costs
+from hpcscatter.inverse._run.resuming import as_begun, identity_of, restore, save_stage
 from hpcscatter.inverse._verdict.findings import Finding, on_the_request
 from hpcscatter.inverse._verdict.judgement import judge
 from hpcscatter.mixture._fit import checked_seed

@@ -10,7 +10,7 @@ from benchmarks.common import SQUARE, percent, plane_waves, side_by_side, table
 from benchmarks.pieces import kept
 from benchmarks.reference import TRUTHS, find
 from hpcscatter import Matern, Medium
-from hpcscatter.inverse._modes import from_modes
+from hpcscatter.inverse._model.modes import from_modes
 from hpcscatter.inverse._priors.matern import matern_variances
 from hpcscatter.learning._families import family
 from hpcscatter.problem import Grid

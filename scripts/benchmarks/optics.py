@@ -16,7 +16,7 @@ from benchmarks.reference import find
 from hpcscatter._parallel.memory import size_in_words
 from hpcscatter._parallel.team import Team
 from hpcscatter.forward import VolumeIntegral
-from hpcscatter.inverse._sinogram.start import rytov_image
+from hpcscatter.inverse._starts.sinogram import rytov_image
 from hpcscatter.problem import Grid, PlaneWaves
 
 HEADER = ["Method", "Error", "Inside", "Time"]

@@ -49,11 +49,11 @@ def work(team):
         petsc()  # which likes to install signal handlers of its own
     except HpcscatterError:
         log.info("no PETSc")
-    team.meet()
+    team.synchronise()
     log.info("working")
     for _ in range(6000):
         time.sleep(0.01)
-        team.meet()
+        team.synchronise()
 
 
 sys.modules["hpcscatter._cli.invert"] = sys.modules[__name__]

@@ -14,14 +14,14 @@ from hpcscatter import Acquisition, Measurements
 from hpcscatter._parallel.stopping import request_stop
 from hpcscatter._parallel.team import open_team
 from hpcscatter.inverse import check_derivatives
-from hpcscatter.inverse._assembly import make_review
 from hpcscatter.inverse._calibration.antennas import Faults, find_faults
 from hpcscatter.inverse._calibration.gains import EFFECTS, SelfCalibration
 from hpcscatter.inverse._calibration.outliers import find_outliers
 from hpcscatter.inverse._calibration.readings import direct_fields
-from hpcscatter.inverse._continuation import Continuation
+from hpcscatter.inverse._compile.assembly import make_review
+from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._instruments.intensity import Intensity
-from hpcscatter.inverse._request import Request
+from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._verdict.noise import beyond_gains, independent_noise
 from hpcscatter.mixture._density import complex_normal
 

@@ -8,7 +8,7 @@ from waves import CHEAP, SQUARE, angles, bump, measured, medium, relative, ring,
 import hpcscatter
 from hpcscatter import Acquisition, Equipment, InputError, Matern, Measurements, Medium
 from hpcscatter._parallel.stopping import request_stop
-from hpcscatter.inverse._continuation import Continuation
+from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.learning._equipment import draw_faults
 
 

@@ -8,8 +8,8 @@ from waves import SQUARE, angles, medium, ring
 import hpcscatter
 from hpcscatter import Acquisition, Measurements
 from hpcscatter._parallel.team import open_team
-from hpcscatter.inverse._assembly import make_review
-from hpcscatter.inverse._request import Request
+from hpcscatter.inverse._compile.assembly import make_review
+from hpcscatter.inverse._compile.request import Request
 
 LIKE = Acquisition([3, 6, 9], angles(8), ring(32), SQUARE)
 

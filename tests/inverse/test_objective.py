@@ -13,19 +13,19 @@ from waves import CHEAP, SQUARE, relative
 from hpcscatter import Matern, Measurements
 from hpcscatter._parallel.team import open_team
 from hpcscatter.inverse import Gains, check_derivatives
-from hpcscatter.inverse._assembly import make_review
-from hpcscatter.inverse._image import ImageSpace
+from hpcscatter.inverse._compile.assembly import make_review
+from hpcscatter.inverse._compile.request import Request
+from hpcscatter.inverse._compile.schedule import group_stages
 from hpcscatter.inverse._likelihoods.mixture import MixtureLikelihood
 from hpcscatter.inverse._likelihoods.noise import WhiteNoise
-from hpcscatter.inverse._modes import from_modes, to_modes
+from hpcscatter.inverse._model.image import ImageSpace
+from hpcscatter.inverse._model.modes import from_modes, to_modes
 from hpcscatter.inverse._optimisers import proximal
 from hpcscatter.inverse._optimisers.conjugate_gradients import conjugate_gradients
 from hpcscatter.inverse._priors import total_variation as tv
 from hpcscatter.inverse._priors.choice import Penalty
 from hpcscatter.inverse._priors.gaussian import GaussianPrior, paper_variances
 from hpcscatter.inverse._priors.matern import matern_variances, most_likely_matern
-from hpcscatter.inverse._request import Request
-from hpcscatter.inverse._schedule import group_stages
 from hpcscatter.mixture._density import BlockMixture, complex_normal
 from hpcscatter.problem import Grid
 from hpcscatter.problem._geometry import Domain

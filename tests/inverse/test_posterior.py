@@ -10,7 +10,7 @@ import hpcscatter
 from hpcscatter import Acquisition, Matern, Medium
 from hpcscatter._parallel.team import Team
 from hpcscatter.inverse._likelihoods.mixture import MixtureLikelihood
-from hpcscatter.inverse._modes import cell_variance
+from hpcscatter.inverse._model.modes import cell_variance
 from hpcscatter.inverse._posterior import laplace
 from hpcscatter.inverse._posterior.fitted_prior import prior_ratios
 from hpcscatter.inverse._posterior.mcmc import chain_statistics

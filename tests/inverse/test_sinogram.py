@@ -12,10 +12,10 @@ from waves import angles, relative
 import hpcscatter as hs
 from hpcscatter._parallel.team import Team
 from hpcscatter.forward import ForwardOperator
-from hpcscatter.inverse._sinogram import models
-from hpcscatter.inverse._sinogram.focus import Focus
-from hpcscatter.inverse._sinogram.noise import PixelNoise
-from hpcscatter.inverse._sinogram.start import complex_phase, rytov_image
+from hpcscatter.inverse._instruments import view_recentring as models
+from hpcscatter.inverse._instruments.focus import Focus
+from hpcscatter.inverse._likelihoods.pixel_noise import PixelNoise
+from hpcscatter.inverse._starts.sinogram import complex_phase, rytov_image
 from hpcscatter.problem import Detector, Grid, PlaneWaves
 
 

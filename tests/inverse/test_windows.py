@@ -12,8 +12,9 @@ from hpcscatter._parallel.stopping import request_stop
 from hpcscatter.experiment._media import peaks
 from hpcscatter.forward import FiniteElements
 from hpcscatter.forward._elements.forward_map import ElementMap
-from hpcscatter.inverse import _invert, _windows
-from hpcscatter.inverse._windows import plan_windows, tolerance_for
+from hpcscatter.inverse import _invert
+from hpcscatter.inverse._compile import windows as _windows
+from hpcscatter.inverse._compile.windows import plan_windows, tolerance_for
 
 TRUTH = medium(lambda x, y: (0.5 + 0.05j) * bump(x, y) - 0.3 * bump(2 * y + 0.8, 2 * x + 0.6))
 OPTIONS = {"absorbing": True, "resolution": 40}
@@ -100,7 +101,7 @@ def test_maps_are_dropped_with_their_window(large, monkeypatch):
 def test_short_of_memory_the_same_image_is_found_one_map_at_a_time(monkeypatch, caplog):
     small = simulate(TRUTH, Acquisition([2, 4], angles(4), ring(12), SQUARE), noise=0.05)
     roomy = invert(small, resolution=12)
-    monkeypatch.setattr("hpcscatter.inverse._continuation.memory_per_rank", lambda team: 0)
+    monkeypatch.setattr("hpcscatter.inverse._run.continuation.memory_per_rank", lambda team: 0)
     monkeypatch.setattr("hpcscatter.forward._cache.KEPT_BYTES", 0)
     assert relative(invert(small, resolution=12).medium.q, roomy.medium.q) < 1e-8
     assert "found again for each product" in caplog.text
@@ -129,7 +130,7 @@ def test_a_resumed_run_remembers_the_earlier_windows(large, monkeypatch, tmp_pat
 def test_a_run_that_began_without_windows_goes_on_without(monkeypatch, tmp_path):
     stop_after(1, monkeypatch, **OPTIONS, checkpoint=tmp_path)
     monkeypatch.setattr(_windows, "_LARGE", 0)
-    monkeypatch.setattr("hpcscatter.inverse._continuation.Sequential", None)
+    monkeypatch.setattr("hpcscatter.inverse._run.continuation.Sequential", None)
     assert invert(scan(), **OPTIONS, checkpoint=tmp_path, resume=True).medium.error(TRUTH) < 0.03
 
 

@@ -45,7 +45,7 @@ def test_one_process_is_a_team():
             pass
         request_stop("a test")
         with pytest.raises(Interrupted, match="a test"):
-            team.meet()
+            team.synchronise()
 
 
 def test_one_process_cannot_form_groups():
@@ -93,7 +93,7 @@ def test_a_failure_on_any_rank_at_any_step_is_raised_on_all(comm, ranks_per_solv
         lambda team: team.sum(np.ones(1000)),
         lambda team: team.group.sum(1),
         lambda team: team.gather(1),
-        lambda team: team.group.meet(),
+        lambda team: team.group.synchronise(),
         lambda team: team.on_root(dict),
         lambda team: None,
     ]
@@ -161,7 +161,7 @@ def test_a_failure_outranks_a_request_and_finished_work_is_kept(comm):
     with pytest.raises(KeyError), open_team(comm) as team:
         if team.rank == 1:
             raise KeyError
-        team.meet()
+        team.synchronise()
     with open_team(comm):
         pass
     assert_in_step(comm)

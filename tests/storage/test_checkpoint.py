@@ -115,7 +115,7 @@ def test_ranks_read_each_others_parts_and_refuse_together(tmp_path, comm):
     folder = comm.bcast(tmp_path / "c")
     with open_team(comm) as team:
         Checkpoint(folder, IDENTITY, team, resume=False).save(str(team.rank), {"r": team.rank})
-        team.meet()
+        team.synchronise()
         resumed = Checkpoint(folder, IDENTITY, team, resume=True)
         assert [resumed.load(name)["r"] for name in resumed.names()] == list(range(team.size))
     with pytest.raises(InputError, match="other 'data'"), open_team(comm) as team:

@@ -65,12 +65,12 @@ class Mumps:
             # Copies, since PETSc sorts them in place.
             pattern = self._pattern
             places = [each.astype(self._petsc.IntType) for each in (pattern.rows, pattern.columns)]
-            self._group.meet()
+            self._group.synchronise()
             self._matrix = self._petsc.Mat().create(self._comm)
             self._matrix.setSizes((self._layout, self._layout))
             self._matrix.setType("aij")
             self._matrix.setPreallocationCOO(*places)
-        self._group.meet()
+        self._group.synchronise()
         self._matrix.setValuesCOO(values, self._petsc.InsertMode.INSERT_VALUES)
 
     def _insert_rows(self, values: Array) -> None:
@@ -104,7 +104,7 @@ class Mumps:
 
     def _attempt(self) -> int:
         """Factorise, reusing the symbolic analysis if there is one, and return INFOG(1)."""
-        self._group.meet()
+        self._group.synchronise()
         if self._cholesky is None:
             self._prepare()
         failure = None
@@ -143,7 +143,7 @@ class Mumps:
 
     def multiply(self, vector: Array) -> Array:
         arrays = [vector, *(np.empty_like(vector) for _ in range(3))]
-        self._group.meet()
+        self._group.synchronise()
         given, upper, lower, diagonal = (
             self._petsc.Vec().createWithArray(array, self._layout, comm=self._comm)
             for array in arrays
@@ -167,7 +167,7 @@ class Mumps:
         return solution
 
     def _solve_into(self, solution: Array, loads: Array) -> int:
-        self._group.meet()
+        self._group.synchronise()
         size, failure = (self._layout, (None, loads.shape[1])), None
         blocks = [
             self._petsc.Mat().createDense(size, array=array, comm=self._comm)

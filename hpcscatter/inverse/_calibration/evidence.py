@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcscatter.inverse._calibration.gains import SelfCalibration, fold
-from hpcscatter.inverse._misfit import Misfit
+from hpcscatter.inverse._model.misfit import Misfit
 from hpcscatter.mixture._density import squared
 
 # An effect is taken up if it stands out from chance by so many deviations, explains this share of

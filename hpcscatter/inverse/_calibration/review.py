@@ -11,8 +11,8 @@ from hpcscatter.inverse._calibration.gains import SelfCalibration
 from hpcscatter.inverse._calibration.readings import Readings
 from hpcscatter.inverse._calibration.screening import Screening
 from hpcscatter.inverse._calibration.selection import Selection
-from hpcscatter.inverse._estimate import Estimate
-from hpcscatter.inverse._objective import Objective
+from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
 from hpcscatter.problem._arrays import Array
 

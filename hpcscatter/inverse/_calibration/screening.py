@@ -9,7 +9,7 @@ from hpcscatter.inverse._calibration.antennas import Faults, find_faults
 from hpcscatter.inverse._calibration.gains import SelfCalibration
 from hpcscatter.inverse._calibration.outliers import find_outliers
 from hpcscatter.inverse._calibration.readings import Readings
-from hpcscatter.inverse._misfit import Misfit
+from hpcscatter.inverse._model.misfit import Misfit
 from hpcscatter.mixture._density import squared
 
 # Antennas are examined if one has so many times the median power of residual.

@@ -7,8 +7,8 @@ import numpy as np
 
 from hpcscatter.inverse._calibration.evidence import is_called_for, weigh_effect
 from hpcscatter.inverse._calibration.gains import EFFECTS, SelfCalibration
-from hpcscatter.inverse._estimate import Estimate
-from hpcscatter.inverse._objective import Objective
+from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
 
 # The prior deviation of a logarithm of which nothing is known, and that of the wave speed.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcscatter.inverse._estimate import Estimate
-from hpcscatter.inverse._modes import from_modes, to_modes
-from hpcscatter.inverse._objective import Objective
+from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.modes import from_modes, to_modes
+from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.conjugate_gradients import conjugate_gradients
 from hpcscatter.inverse._optimisers.proximal import proximal_step
 from hpcscatter.inverse._priors.choice import Penalty

@@ -14,9 +14,9 @@ import numpy as np
 
 from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.forward._tasks import some_sources
-from hpcscatter.inverse._estimate import Estimate
-from hpcscatter.inverse._modes import from_modes, to_modes
-from hpcscatter.inverse._objective import Objective
+from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.modes import from_modes, to_modes
+from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
 from hpcscatter.inverse._priors.gaussian import GaussianPrior, paper_variances
 from hpcscatter.inverse._priors.total_variation import (
@@ -69,7 +69,7 @@ class Kaczmarz:
         with closing(ForwardOperator(first, engine=shared.engine, comm=worker)) as operator:
             operator.index, operator.loss = shared.index, shared.loss
             for source in range(len(fields)):
-                misfit.team.meet()
+                misfit.team.synchronise()
                 operator.acquisition = some_sources(shared.acquisition, range(source, source + 1))
                 fields[source] = operator.evaluate(space.medium(estimate.image), added)[0, 0]
                 misfit.read_one(which, fields)

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from hpcscatter.inverse._estimate import Estimate
+from hpcscatter.inverse._model.estimate import Estimate
 
 
 class Optimiser(Protocol):

@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hpcscatter.inverse._image import ImageSpace
-from hpcscatter.inverse._modes import from_modes, to_modes
+from hpcscatter.inverse._model.image import ImageSpace
+from hpcscatter.inverse._model.modes import from_modes, to_modes
 from hpcscatter.inverse._priors.choice import Penalty
 from hpcscatter.inverse._priors.total_variation import (
     TotalVariation,

@@ -7,8 +7,8 @@ image, as in a Kalman filter. Its factors and fields are then dropped.
 
 import numpy as np
 
-from hpcscatter.inverse._estimate import Estimate
-from hpcscatter.inverse._modes import to_modes
+from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.modes import to_modes
 from hpcscatter.inverse._optimisers.gauss_newton import Effort, GaussNewton, Outcome
 from hpcscatter.inverse._priors.gaussian import Information
 from hpcscatter.problem._arrays import Array

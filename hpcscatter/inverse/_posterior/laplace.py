@@ -17,16 +17,16 @@ import numpy as np
 from scipy import fft
 
 from hpcscatter.forward._eigenpairs import eigenpairs_above, leading_eigenpairs
-from hpcscatter.inverse._estimate import Estimate
-from hpcscatter.inverse._modes import cell_variance, from_modes, to_modes
-from hpcscatter.inverse._objective import Objective
+from hpcscatter.inverse._compile.request import Request
+from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.modes import cell_variance, from_modes, to_modes
+from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._posterior.fitted_prior import prior_ratios
 from hpcscatter.inverse._posterior.projection import (
     MOST_PARAMETERS,
     can_form_hessian,
     projected_hessian,
 )
-from hpcscatter.inverse._request import Request
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._result import Uncertainty
 

@@ -13,8 +13,8 @@ import numpy as np
 from hpcscatter._parallel.team import Ranks, Team
 from hpcscatter._progress import Progress
 from hpcscatter.forward._operator import ForwardOperator
-from hpcscatter.inverse._misfit import Misfit
-from hpcscatter.inverse._modes import cell_variance
+from hpcscatter.inverse._model.misfit import Misfit
+from hpcscatter.inverse._model.modes import cell_variance
 from hpcscatter.inverse._posterior.laplace import Laplace
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._result import Chains
@@ -44,7 +44,7 @@ def run_chains(laplace: Laplace, steps: int, seed: int) -> Chains:
                 moments[:, step // length] += change / length, change**2 / length
                 accepted += moved
             if step % _STEPS_BETWEEN_MEETINGS == 0:
-                world.meet()
+                world.synchronise()
             progress.update(warm_up + step + 1, f"step {warm_up + step + 1}")
     mean, variance, r_hat, effective = chain_statistics(moments, length, world)
     cells = space.masked(cell_variance(shared.image))

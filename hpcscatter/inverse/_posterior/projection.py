@@ -10,8 +10,8 @@ from hpcscatter._progress import Progress
 from hpcscatter.forward._elements.blocks import jacobian_blocks, receiver_modes
 from hpcscatter.forward._elements.engine import FiniteElements
 from hpcscatter.forward._elements.forward_map import ElementMap
-from hpcscatter.inverse._misfit import Misfit
-from hpcscatter.inverse._modes import from_modes, to_modes
+from hpcscatter.inverse._model.misfit import Misfit
+from hpcscatter.inverse._model.modes import from_modes, to_modes
 from hpcscatter.problem._antennas import FarField, Points
 from hpcscatter.problem._arrays import Array
 

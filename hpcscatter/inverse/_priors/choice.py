@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcscatter.inverse._estimate import Estimate
-from hpcscatter.inverse._image import ImageSpace
-from hpcscatter.inverse._misfit import Curvature
-from hpcscatter.inverse._modes import frequencies, from_modes, smoothed, to_modes
+from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.image import ImageSpace
+from hpcscatter.inverse._model.misfit import Curvature
+from hpcscatter.inverse._model.modes import frequencies, from_modes, smoothed, to_modes
 from hpcscatter.inverse._priors.gaussian import GaussianPrior, most_likely_trust, paper_variances
 from hpcscatter.inverse._priors.matern import (
     Matern,

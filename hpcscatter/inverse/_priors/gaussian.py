@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcscatter.inverse._modes import frequencies, from_modes, relative_steps, to_modes
+from hpcscatter.inverse._model.modes import frequencies, from_modes, relative_steps, to_modes
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._geometry import Grid
 

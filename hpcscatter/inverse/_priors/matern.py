@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from hpcscatter._errors import InputError
-from hpcscatter.inverse._modes import frequencies, relative_steps
+from hpcscatter.inverse._model.modes import frequencies, relative_steps
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._geometry import Grid
 

@@ -9,9 +9,9 @@ from hpcscatter.forward._tasks import task_of
 from hpcscatter.inverse._calibration.antennas import Faults
 from hpcscatter.inverse._calibration.reference import EXPLAINED
 from hpcscatter.inverse._calibration.review import Review
-from hpcscatter.inverse._continuation import Continuation
-from hpcscatter.inverse._learned import why_hopeless
-from hpcscatter.inverse._request import Request
+from hpcscatter.inverse._compile.request import Request
+from hpcscatter.inverse._learned.parts import why_hopeless
+from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.problem._acquisition import LARGEST_ANGLE
 from hpcscatter.problem._detector import Detector
 

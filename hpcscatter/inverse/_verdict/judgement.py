@@ -4,9 +4,9 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
-from hpcscatter.inverse._continuation import Continuation
-from hpcscatter.inverse._learned_doubts import learned_doubts
-from hpcscatter.inverse._request import LOWEST_CONTRAST, Request
+from hpcscatter.inverse._compile.request import LOWEST_CONTRAST, Request
+from hpcscatter.inverse._learned.doubts import learned_doubts
+from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._verdict import findings
 from hpcscatter.inverse._verdict.findings import Finding, Verdict
 from hpcscatter.inverse._verdict.noise import beyond_gains, independent_noise, upper_bound

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hpcscatter.forward._volume.rytov import Rytov
-from hpcscatter.inverse._continuation import Continuation
-from hpcscatter.inverse._sinogram.focus import Focus
-from hpcscatter.inverse._sinogram.models import ViewRecentring
+from hpcscatter.inverse._instruments.focus import Focus
+from hpcscatter.inverse._instruments.view_recentring import ViewRecentring
+from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._verdict.findings import Finding
 
 # An image is in doubt if accurate fields miss the data by this much beyond the noise.

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcscatter.inverse._assembly import make_review
-from hpcscatter.inverse._continuation import Continuation
+from hpcscatter.inverse._compile.assembly import make_review
+from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._verdict.findings import Finding
 from hpcscatter.problem._acquisition import domain_of
 from hpcscatter.problem._arrays import Array

@@ -2,11 +2,11 @@
 
 import math
 
-from hpcscatter.inverse._footprint import Footprint
-from hpcscatter.inverse._learned import promising_wavenumbers
+from hpcscatter.inverse._compile.footprint import Footprint
+from hpcscatter.inverse._compile.request import Request
+from hpcscatter.inverse._compile.windows import STAGE_RATIO
+from hpcscatter.inverse._learned.parts import promising_wavenumbers
 from hpcscatter.inverse._priors.choice import is_sharp
-from hpcscatter.inverse._request import Request
-from hpcscatter.inverse._windows import STAGE_RATIO
 from hpcscatter.problem._arrays import Array
 
 # A run that may have to stop, since its mesh gives out, takes smaller stages.

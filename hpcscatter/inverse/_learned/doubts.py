@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._instruments.learned_gain import LearnedGain
-from hpcscatter.inverse._learned import is_recentred, mixtures_among, strengths
-from hpcscatter.inverse._misfit import Misfit
-from hpcscatter.inverse._request import Request
+from hpcscatter.inverse._learned.parts import is_recentred, mixtures_among, strengths
+from hpcscatter.inverse._model.misfit import Misfit
 from hpcscatter.learning._evidence import harm_in
 
 # The data are unlike the samples if their error, their field, or a coefficient of the gain is

@@ -9,9 +9,9 @@ from hpcscatter.forward._elements.engine import FiniteElements
 from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.forward._tasks import costs_of
 from hpcscatter.forward._volume.engine import VolumeIntegral
-from hpcscatter.inverse._estimate import Estimate
 from hpcscatter.inverse._instruments.recentring import Recentring
-from hpcscatter.inverse._misfit import Misfit
+from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.misfit import Misfit
 from hpcscatter.inverse._priors.choice import PriorChoice
 from hpcscatter.problem._detector import Detector
 from hpcscatter.problem._medium import refractive_index

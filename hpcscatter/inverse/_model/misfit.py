@@ -14,10 +14,10 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter._parallel.team import Team
 from hpcscatter.forward._operator import ForwardOperator
-from hpcscatter.inverse._image import ImageSpace
 from hpcscatter.inverse._likelihoods.noise import WhiteNoise
-from hpcscatter.inverse._modes import smoothed, to_modes
-from hpcscatter.inverse._nuisance import Nuisance
+from hpcscatter.inverse._model.image import ImageSpace
+from hpcscatter.inverse._model.modes import smoothed, to_modes
+from hpcscatter.inverse._model.nuisance import Nuisance
 from hpcscatter.inverse._protocols import Instrument
 from hpcscatter.mixture._density import complex_normal
 from hpcscatter.problem._arrays import Array

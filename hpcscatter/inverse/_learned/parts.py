@@ -9,14 +9,14 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter.forward._choice import engine_named
 from hpcscatter.forward._engine import name_of
+from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._instruments.antenna_faults import AntennaFaults
 from hpcscatter.inverse._instruments.learned_gain import LearnedGain
 from hpcscatter.inverse._likelihoods.mixture import MixtureLikelihood
 from hpcscatter.inverse._likelihoods.noise import WhiteNoise
-from hpcscatter.inverse._misfit import Misfit
+from hpcscatter.inverse._model.misfit import Misfit
 from hpcscatter.inverse._priors.choice import is_sharp
 from hpcscatter.inverse._protocols import Instrument
-from hpcscatter.inverse._request import Request
 from hpcscatter.learning._compatibility import indices_in, mixtures_for
 from hpcscatter.learning._useful import MOST_RAW_ERROR
 from hpcscatter.mixture._density import BlockMixture

@@ -11,9 +11,9 @@ from hpcscatter.forward._backend import library_versions
 from hpcscatter.forward._engine import name_of
 from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.inverse._calibration.review import Review
-from hpcscatter.inverse._continuation import Continuation
-from hpcscatter.inverse._learned import learned_findings
-from hpcscatter.inverse._metal import find_metal
+from hpcscatter.inverse._learned.parts import learned_findings
+from hpcscatter.inverse._model.metal import find_metal
+from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._verdict.findings import fitted_speed
 from hpcscatter.problem._result import Calibration, Result
 

@@ -15,24 +15,24 @@ from hpcscatter.forward._tasks import task_of
 from hpcscatter.inverse._calibration.gains import EFFECTS, SelfCalibration
 from hpcscatter.inverse._calibration.readings import Readings
 from hpcscatter.inverse._calibration.review import Review
-from hpcscatter.inverse._estimate import Estimate
-from hpcscatter.inverse._image import ImageSpace
+from hpcscatter.inverse._compile.request import LEAST_NOISE, Request
+from hpcscatter.inverse._instruments.focus import focus_of
 from hpcscatter.inverse._instruments.gains import Gains
 from hpcscatter.inverse._instruments.intensity import Intensity
 from hpcscatter.inverse._instruments.recentring import Recentring
-from hpcscatter.inverse._learned import learned_instruments, learned_likelihoods
+from hpcscatter.inverse._instruments.view_recentring import ViewRecentring
+from hpcscatter.inverse._learned.parts import learned_instruments, learned_likelihoods
 from hpcscatter.inverse._likelihoods.noise import GivenLikelihood, WhiteNoise
-from hpcscatter.inverse._metal import metal_prior
-from hpcscatter.inverse._misfit import Misfit
-from hpcscatter.inverse._objective import Objective
+from hpcscatter.inverse._likelihoods.pixel_noise import PixelNoise
+from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.image import ImageSpace
+from hpcscatter.inverse._model.metal import metal_prior
+from hpcscatter.inverse._model.misfit import Misfit
+from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
 from hpcscatter.inverse._optimisers.sequential import Sequential
 from hpcscatter.inverse._priors.choice import PriorChoice
 from hpcscatter.inverse._priors.matern import EXPECTED, Matern
-from hpcscatter.inverse._request import LEAST_NOISE, Request
-from hpcscatter.inverse._sinogram.focus import focus_of
-from hpcscatter.inverse._sinogram.models import ViewRecentring
-from hpcscatter.inverse._sinogram.noise import PixelNoise
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._antennas import FarField, MovingPoints, Points
 from hpcscatter.problem._arrays import Array

@@ -8,13 +8,13 @@ from hpcscatter._parallel.team import Team
 from hpcscatter._progress import log
 from hpcscatter._storage.atomic import PathLike
 from hpcscatter._storage.checkpoint import Checkpoint, stored_identity
-from hpcscatter.inverse._continuation import Continuation
-from hpcscatter.inverse._estimate import Estimate
-from hpcscatter.inverse._learned import fingerprint
-from hpcscatter.inverse._nuisance import Adjustable
+from hpcscatter.inverse._compile.request import MEDIA, Request
+from hpcscatter.inverse._learned.parts import fingerprint
+from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.nuisance import Adjustable
 from hpcscatter.inverse._priors.gaussian import Information
 from hpcscatter.inverse._priors.matern import Matern
-from hpcscatter.inverse._request import MEDIA, Request
+from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._result import Stage
 

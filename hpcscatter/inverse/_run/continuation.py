@@ -9,17 +9,17 @@ import numpy as np
 from hpcscatter._parallel.memory import memory_per_rank, size_in_words
 from hpcscatter._progress import Progress, log
 from hpcscatter.forward._elements.engine import FiniteElements
-from hpcscatter.inverse._assembly import first_estimate
 from hpcscatter.inverse._calibration.review import Review
-from hpcscatter.inverse._learned import free_scales, would_only_bias
+from hpcscatter.inverse._compile.assembly import first_estimate
+from hpcscatter.inverse._compile.request import Request
+from hpcscatter.inverse._compile.schedule import footprint_of, plan_stages
+from hpcscatter.inverse._compile.windows import tolerance_for
+from hpcscatter.inverse._learned.parts import free_scales, would_only_bias
 from hpcscatter.inverse._optimisers.gauss_newton import FINAL, STAGE, GaussNewton
 from hpcscatter.inverse._optimisers.kaczmarz import Kaczmarz
 from hpcscatter.inverse._optimisers.protocol import Optimiser
 from hpcscatter.inverse._optimisers.sequential import Sequential
-from hpcscatter.inverse._request import Request
-from hpcscatter.inverse._schedule import footprint_of, plan_stages
-from hpcscatter.inverse._start import start_from_phase
-from hpcscatter.inverse._windows import tolerance_for
+from hpcscatter.inverse._starts.phase import start_from_phase
 from hpcscatter.problem._result import Stage
 
 # An image gains ½ in Φ for each parameter by fitting the noise, and sound new data can at most

@@ -13,13 +13,13 @@ from hpcscatter._errors import InputError
 from hpcscatter.forward._choice import engine_argument, engine_named, is_accurate
 from hpcscatter.forward._engine import Engine, name_of
 from hpcscatter.forward._tasks import task_of
-from hpcscatter.inverse._metal import MOST_LOSS
-from hpcscatter.inverse._modes import nodes_for
+from hpcscatter.inverse._compile.windows import plan_windows
+from hpcscatter.inverse._instruments.view_recentring import is_too_large
+from hpcscatter.inverse._model.metal import MOST_LOSS
+from hpcscatter.inverse._model.modes import nodes_for
 from hpcscatter.inverse._priors.choice import is_sharp
 from hpcscatter.inverse._priors.matern import Matern
 from hpcscatter.inverse._protocols import Instrument, Likelihood, Prior, ProximalPrior
-from hpcscatter.inverse._sinogram.models import is_too_large
-from hpcscatter.inverse._windows import plan_windows
 from hpcscatter.problem._acquisition import Physics, domain_of
 from hpcscatter.problem._arrays import Array, check_kind
 from hpcscatter.problem._error_model import ErrorModel

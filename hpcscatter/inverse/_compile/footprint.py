@@ -9,9 +9,9 @@ from typing import NamedTuple
 from hpcscatter.forward._choice import engine_named
 from hpcscatter.forward._engine import Cost, Engine
 from hpcscatter.forward._tasks import costs_of, shares_of
+from hpcscatter.inverse._compile.windows import LOOSEST
+from hpcscatter.inverse._instruments.view_recentring import ACCURATE_VIEWS
 from hpcscatter.inverse._posterior.laplace import MOST_MODES
-from hpcscatter.inverse._sinogram.models import ACCURATE_VIEWS
-from hpcscatter.inverse._windows import LOOSEST
 from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._detector import Detector
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from hpcscatter._progress import log
 from hpcscatter.inverse._calibration.readings import direct_fields
-from hpcscatter.inverse._estimate import Estimate
 from hpcscatter.inverse._likelihoods.noise import WhiteNoise
-from hpcscatter.inverse._misfit import Misfit
-from hpcscatter.inverse._objective import Objective
+from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.misfit import Misfit
+from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
-from hpcscatter.inverse._sinogram.start import rytov_image
+from hpcscatter.inverse._starts.sinogram import rytov_image
 from hpcscatter.mixture._density import squared
 from hpcscatter.problem._acquisition import Acquisition, at_wavenumbers, domain_of
 from hpcscatter.problem._antennas import MovingPoints, PlaneWaves, Points

@@ -17,7 +17,7 @@ from hpcscatter.inverse._protocols import Instrument
 from hpcscatter.problem._arrays import Array
 
 if TYPE_CHECKING:
-    from hpcscatter.inverse._misfit import Misfit
+    from hpcscatter.inverse._model.misfit import Misfit
 
 # Fitting ends when a step gains less than this in Φ, where one deviation is a half.
 _SETTLED = 1e-2

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from hpcscatter.forward._volume.engine import VolumeIntegral
-from hpcscatter.inverse._request import Request
+from hpcscatter.inverse._compile.request import Request
 from hpcscatter.mixture._density import squared
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._arrays import Array

@@ -6,14 +6,14 @@ from scipy import fft
 from hpcscatter._parallel.team import Team
 from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.forward._volume.rytov import Rytov
-from hpcscatter.inverse._modes import from_modes, to_modes
+from hpcscatter.inverse._instruments.focus import axial_lag, filtered
+from hpcscatter.inverse._model.modes import from_modes, to_modes
 from hpcscatter.inverse._optimisers.conjugate_gradients import conjugate_gradients
 from hpcscatter.inverse._priors.total_variation import (
     differences,
     differences_transposed,
     laplacian,
 )
-from hpcscatter.inverse._sinogram.focus import axial_lag, filtered
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._antennas import PlaneWaves
 from hpcscatter.problem._arrays import Array

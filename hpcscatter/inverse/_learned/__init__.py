@@ -1,0 +1,1 @@
+"""How a learned model of the error enters an inversion."""

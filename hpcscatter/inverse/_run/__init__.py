@@ -1,0 +1,1 @@
+"""Running a plan: its stages, its checkpoint and its result."""

@@ -1,1 +1,0 @@
-"""What the inversion of a sinogram adds: a start, cheap steps, the focus and its noise."""

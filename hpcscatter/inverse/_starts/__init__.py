@@ -1,0 +1,1 @@
+"""First images, from which the continuation begins."""
