@@ -68,8 +68,8 @@ def _convert(args: argparse.Namespace) -> str:
 
 
 def _read(args: argparse.Namespace) -> Stored:
+    from hpcscatter.io._importers.descriptions.template import template_for
     from hpcscatter.io._importers.reader import read_measurements
-    from hpcscatter.io._importers.template import template_for
     from hpcscatter.io._native.store import contents_of_file, load
 
     options = data_options(args)

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from small_problem import HPCSCATTER
+from problems.small_problem import HPCSCATTER
 
 from hpcscatter import Acquisition, Measurements, Medium
 from hpcscatter._parallel.cores import usable_cores

@@ -5,8 +5,8 @@ import subprocess
 import sys
 import time
 
-import exact
 import numpy as np
+from problems import exact
 
 import hpcscatter
 from benchmarks.common import (

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from private_hosts import bytes_sent, private_hosts
+from cluster.private_hosts import bytes_sent, private_hosts
 
 import hpcscatter
 from benchmarks.common import SQUARE, plane_waves, table

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-from processes import Job, send
+from cluster.processes import Job, send
 
 from hpcscatter import __version__
 from hpcscatter._cli.main import main

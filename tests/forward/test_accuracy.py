@@ -1,6 +1,6 @@
-import exact
 import numpy as np
 import pytest
+from problems import exact
 from scipy import special
 from waves import SQUARE, angles, medium, relative, ring
 

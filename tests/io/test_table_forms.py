@@ -12,7 +12,7 @@ from stored import DOMAIN, assert_same, complex_normal, measurements, ring
 
 from hpcscatter._errors import HpcscatterError, InputError
 from hpcscatter.io import read_measurements, save
-from hpcscatter.io._importers import workbook
+from hpcscatter.io._importers.tables import workbook
 from hpcscatter.io._importers.text import NumberReader
 
 DATA = measurements()

@@ -10,7 +10,7 @@ from stored import DOMAIN, assert_same, complex_normal, ring
 
 from hpcscatter._errors import InputError
 from hpcscatter.io import read_measurements
-from hpcscatter.io._importers.calibration import ideal_incident
+from hpcscatter.io._importers.kinds.calibration import ideal_incident
 
 HERTZ = np.array([1e9, 2e9, 3e9])
 FORMS = {

@@ -11,7 +11,7 @@ from stored import WRITERS, assert_same, ring
 
 from hpcscatter._errors import InputError
 from hpcscatter.io import read_measurements
-from hpcscatter.io._importers import spectra
+from hpcscatter.io._importers.kinds import spectra
 
 ELEMENTS, POINT, SPEED, STEP, SAMPLES = ring(8, 20), np.array([3.0, -2]), 1.5, 0.25, 256
 SET_UP = {
@@ -122,7 +122,7 @@ def test_neither_storage_nor_the_size_of_a_part_matters(tmp_path_factory, order,
 
 def test_a_long_scan_is_never_held_whole(tmp_path, monkeypatch):
     monkeypatch.setattr(spectra, "_PIECE", 2**16)
-    monkeypatch.setattr("hpcscatter.io._importers.traces._SAMPLED", 2**16)
+    monkeypatch.setattr("hpcscatter.io._importers.kinds.traces._SAMPLED", 2**16)
     monkeypatch.setattr("hpcscatter.io._containers.npz._PIECE_BYTES", 2**16)
     monkeypatch.setattr("zipfile.ZipExtFile.MAX_SEEK_READ", 2**16)
     traces = np.tile(np.repeat(recorded()["traces"], 8, axis=2), (8, 8, 1))

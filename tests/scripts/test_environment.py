@@ -10,8 +10,8 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from cluster.processes import Job, send
 from environment import stacks
-from processes import Job, send
 
 from hpcscatter._errors import HpcscatterError
 from hpcscatter.forward._backend import petsc

@@ -13,14 +13,14 @@ from hpcscatter._errors import InputError
 from hpcscatter._progress import log
 from hpcscatter._storage.atomic import PathLike
 from hpcscatter.io._containers.entries import blaming
-from hpcscatter.io._importers import incident as empty_scan
-from hpcscatter.io._importers.antennas import placed
-from hpcscatter.io._importers.calibration import calibrated, doubt_about, of_unit_sources
-from hpcscatter.io._importers.fields import read_fields, wavenumbers_within
+from hpcscatter.io._importers.kinds import incident as empty_scan
+from hpcscatter.io._importers.kinds.calibration import calibrated, doubt_about, of_unit_sources
+from hpcscatter.io._importers.kinds.fields import read_fields, wavenumbers_within
+from hpcscatter.io._importers.kinds.sinogram import is_sinogram, read_sinogram
+from hpcscatter.io._importers.kinds.traces import read_traces
 from hpcscatter.io._importers.options import Options, Scan
 from hpcscatter.io._importers.scans import open_scan
-from hpcscatter.io._importers.sinogram import is_sinogram, read_sinogram
-from hpcscatter.io._importers.traces import read_traces
+from hpcscatter.io._importers.tables.antennas import placed
 from hpcscatter.io._native.measurements import QUANTITIES
 from hpcscatter.problem._acquisition import domain_of
 from hpcscatter.problem._antennas import MovingPoints, Points

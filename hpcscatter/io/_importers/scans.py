@@ -13,15 +13,23 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter.io._containers.entries import Entries, Entry, blaming
 from hpcscatter.io._containers.opening import TABLES, container_of, open_entries, split_path
-from hpcscatter.io._importers.columns import MEASUREMENTS
-from hpcscatter.io._importers.description import files_named_in, is_description, read_description
-from hpcscatter.io._importers.fresnel import is_fresnel, read_fresnel
+from hpcscatter.io._importers.descriptions.description import (
+    files_named_in,
+    is_description,
+    read_description,
+)
+from hpcscatter.io._importers.formats.fresnel import is_fresnel, read_fresnel
+from hpcscatter.io._importers.formats.qpimage import is_qpimage, read_qpimage
+from hpcscatter.io._importers.formats.touchstone import (
+    is_touchstone,
+    read_touchstone,
+    touchstone_files,
+)
 from hpcscatter.io._importers.options import Options, Scan, renamed
-from hpcscatter.io._importers.qpimage import is_qpimage, read_qpimage
-from hpcscatter.io._importers.table import read_table
+from hpcscatter.io._importers.tables.columns import MEASUREMENTS
+from hpcscatter.io._importers.tables.table import read_table
+from hpcscatter.io._importers.tables.workbook import find_table
 from hpcscatter.io._importers.text import Text
-from hpcscatter.io._importers.touchstone import is_touchstone, read_touchstone, touchstone_files
-from hpcscatter.io._importers.workbook import find_table
 from hpcscatter.io._native.measurements import measurements_entries
 from hpcscatter.io._native.store import contents_of, expect
 from hpcscatter.problem._arrays import checked_array

@@ -13,10 +13,10 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter.io._containers.entries import Entries, Entry, blaming, read_part
 from hpcscatter.io._containers.opening import TABLES, container_of, split_path
-from hpcscatter.io._importers.antennas import Antennas, placed
-from hpcscatter.io._importers.channels import listed_channels, off_diagonal, spread
-from hpcscatter.io._importers.described_arrays import DescribedArrays, files_matching
+from hpcscatter.io._importers.descriptions.channels import listed_channels, off_diagonal, spread
+from hpcscatter.io._importers.descriptions.described_arrays import DescribedArrays, files_matching
 from hpcscatter.io._importers.options import NAMES, Options, Scan
+from hpcscatter.io._importers.tables.antennas import Antennas, placed
 from hpcscatter.io._importers.text import Text
 from hpcscatter.io._native.acquisition import dimension_of, read_receivers, read_sources
 from hpcscatter.io._native.measurements import QUANTITIES

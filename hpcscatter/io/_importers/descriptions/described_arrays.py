@@ -13,11 +13,11 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter.io._containers.entries import WHOLE, Entries, Entry, blaming, check_size, no_such
 from hpcscatter.io._containers.opening import TABLES, container_of, open_entries, split_path
-from hpcscatter.io._importers.antennas import natural_order
-from hpcscatter.io._importers.matrix import read_matrix
+from hpcscatter.io._importers.descriptions.matrix import read_matrix
 from hpcscatter.io._importers.options import Options
+from hpcscatter.io._importers.tables.antennas import natural_order
+from hpcscatter.io._importers.tables.workbook import texts_of
 from hpcscatter.io._importers.units import SIZES, Kind, Units, plain_unit
-from hpcscatter.io._importers.workbook import texts_of
 from hpcscatter.problem._acquisition import LARGEST_ANGLE
 from hpcscatter.problem._arrays import Array, checked_array
 

@@ -14,8 +14,8 @@ from hpcscatter._errors import InputError
 from hpcscatter._storage.atomic import PathLike
 from hpcscatter.io._containers.entries import no_such, reading
 from hpcscatter.io._containers.opening import container_of, library, split_path
-from hpcscatter.io._importers.columns import Vocabulary
-from hpcscatter.io._importers.header import Header, find_header
+from hpcscatter.io._importers.tables.columns import Vocabulary
+from hpcscatter.io._importers.tables.header import Header, find_header
 from hpcscatter.io._importers.text import Text
 
 # About 300,000 rows of seven numbers, which take half a minute to read.

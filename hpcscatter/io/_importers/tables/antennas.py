@@ -10,10 +10,10 @@ import numpy as np
 
 from hpcscatter._errors import InputError
 from hpcscatter.io._containers.entries import Entry, blaming
-from hpcscatter.io._importers.columns import ANTENNAS, ROLES, label
 from hpcscatter.io._importers.options import Options, Scan
-from hpcscatter.io._importers.rows import read_rows
-from hpcscatter.io._importers.workbook import find_table
+from hpcscatter.io._importers.tables.columns import ANTENNAS, ROLES, label
+from hpcscatter.io._importers.tables.rows import read_rows
+from hpcscatter.io._importers.tables.workbook import find_table
 from hpcscatter.io._native.measurements import read_labels
 from hpcscatter.problem._arrays import Array, checked_array
 

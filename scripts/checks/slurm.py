@@ -11,15 +11,15 @@ import subprocess
 import sys
 from pathlib import Path
 
-import small_problem
-from checking import expect, expect_match, in_small_problem, run_checks
-from private_slurm import ask, private_slurm
-from processes import Job, wait_for
-from small_problem import HPCSCATTER, LEARN_OPTIONS
+from cluster.private_slurm import ask, private_slurm
+from cluster.processes import Job, wait_for
+from problems import small_problem
+from problems.small_problem import HPCSCATTER, LEARN_OPTIONS
 
+from checks.running import expect, expect_match, in_small_problem, run_checks
 from hpcscatter._parallel.launcher import load_mpi, slurm_interface
 
-JOBS = Path(__file__).resolve().parents[1] / "jobs"
+JOBS = Path(__file__).resolve().parents[2] / "jobs"
 PATIENCE_SECONDS = 300
 # Enough samples that a signal finds the job still at work.
 LEARNING = [*LEARN_OPTIONS, "--count", "120"]
@@ -169,7 +169,7 @@ def a_site_stack_is_joined_or_told_the_setting() -> None:
 
 
 def the_run_job_writes_its_report() -> None:
-    experiment = Path(__file__).with_name("small_experiment.toml").resolve()
+    experiment = Path(small_problem.__file__).with_name("small_experiment.toml").resolve()
     finish(submit(JOBS / "submit", "run", str(experiment), "-o", "a run").strip())
     expect(Path("a run/report.html").is_file(), "there is no report")
 

@@ -6,9 +6,16 @@ from dataclasses import dataclass
 
 from hpcscatter._errors import InputError
 from hpcscatter.io._containers.entries import no_such
-from hpcscatter.io._importers.columns import MEASUREMENTS, PARTS, ROLES, Column, part_name, plain
-from hpcscatter.io._importers.header import Header, Way
 from hpcscatter.io._importers.options import Options, check_names
+from hpcscatter.io._importers.tables.columns import (
+    MEASUREMENTS,
+    PARTS,
+    ROLES,
+    Column,
+    part_name,
+    plain,
+)
+from hpcscatter.io._importers.tables.header import Header, Way
 from hpcscatter.io._importers.units import SIZES, plain_unit
 
 # Headings that say nothing about what was measured.

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import chdir, contextmanager
 from pathlib import Path
 
-import small_problem
+from problems import small_problem
 
 
 def expect(condition: object, failure: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcscatter._errors import InputError
 from hpcscatter.io._containers.entries import WHOLE, Entries, Entry
-from hpcscatter.io._importers.header import split_rows
+from hpcscatter.io._importers.tables.header import split_rows
 from hpcscatter.io._importers.text import BLANKS, NumberReader, Text
 from hpcscatter.problem._arrays import Array
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from hpcscatter._errors import InputError
 from hpcscatter.io._containers.entries import no_such
-from hpcscatter.io._importers.columns import Column, Vocabulary
+from hpcscatter.io._importers.tables.columns import Column, Vocabulary
 from hpcscatter.io._importers.text import BLANKS, NumberReader
 
 # The empty separator stands for runs of blanks.

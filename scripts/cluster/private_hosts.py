@@ -15,8 +15,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from processes import send, wait_for
-
+from cluster.processes import send, wait_for
 from hpcscatter._parallel.launcher import OPEN_MPI, find_launcher, load_mpi
 
 ADDRESSES = {"first": "10.0.0.1", "second": "10.0.0.2"}

@@ -9,12 +9,12 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-import small_problem
-from checking import expect, expect_match, in_small_problem, run_checks
-from private_hosts import CABLE, Hosts, private_hosts
-from processes import Job, wait_for
-from small_problem import HPCSCATTER, LEARN_OPTIONS
+from cluster.private_hosts import CABLE, Hosts, private_hosts
+from cluster.processes import Job, wait_for
+from problems import small_problem
+from problems.small_problem import HPCSCATTER, LEARN_OPTIONS
 
+from checks.running import expect, expect_match, in_small_problem, run_checks
 from hpcscatter import load
 
 PATIENCE_SECONDS = 120

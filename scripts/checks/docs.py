@@ -21,16 +21,16 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-import small_problem
-from instrument_files import write_instrument_files
-from private_slurm import ask, private_slurm
-from processes import wait_for
+from cluster.private_slurm import ask, private_slurm
+from cluster.processes import wait_for
+from problems import small_problem
+from problems.instrument_files import write_instrument_files
 from scipy.io import savemat
 from scipy.special import hankel1
 
 import hpcscatter
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 BLOCK = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 INTERPRETERS = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}
 FRESNEL = "FoamDielExtTM.exp"

@@ -9,9 +9,9 @@ import numpy as np
 
 from hpcscatter._errors import InputError
 from hpcscatter._progress import log
-from hpcscatter.io._importers.columns import FIELDS, Column, kind_of, label
-from hpcscatter.io._importers.header import Header, split_rows
 from hpcscatter.io._importers.options import Options, in_radians
+from hpcscatter.io._importers.tables.columns import FIELDS, Column, kind_of, label
+from hpcscatter.io._importers.tables.header import Header, split_rows
 from hpcscatter.io._importers.text import BLANKS, NumberReader, Text
 from hpcscatter.io._importers.units import Units
 from hpcscatter.problem._arrays import Array

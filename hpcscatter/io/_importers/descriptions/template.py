@@ -6,10 +6,10 @@ from pathlib import Path
 from hpcscatter._errors import InputError
 from hpcscatter.io._containers.entries import WHOLE, Entries
 from hpcscatter.io._containers.opening import TABLES, container_of, open_entries
-from hpcscatter.io._importers.columns import MEASUREMENTS
-from hpcscatter.io._importers.matrix import read_matrix
-from hpcscatter.io._importers.qpimage import is_qpimage
-from hpcscatter.io._importers.workbook import find_table
+from hpcscatter.io._importers.descriptions.matrix import read_matrix
+from hpcscatter.io._importers.formats.qpimage import is_qpimage
+from hpcscatter.io._importers.tables.columns import MEASUREMENTS
+from hpcscatter.io._importers.tables.workbook import find_table
 
 _LISTED = 40
 _KEYS = """\

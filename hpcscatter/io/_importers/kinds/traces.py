@@ -7,10 +7,16 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter._progress import log
 from hpcscatter.io._containers.entries import Entries, Entry, check_size
-from hpcscatter.io._importers.calibration import ideal_incident
-from hpcscatter.io._importers.fields import read_scalar, read_set_up, wavenumbers_within
+from hpcscatter.io._importers.kinds.calibration import ideal_incident
+from hpcscatter.io._importers.kinds.fields import read_scalar, read_set_up, wavenumbers_within
+from hpcscatter.io._importers.kinds.spectra import (
+    QUIET,
+    noise_power,
+    read_samples,
+    transform,
+    unclipped,
+)
 from hpcscatter.io._importers.options import Options, Scan, naming
-from hpcscatter.io._importers.spectra import QUIET, noise_power, read_samples, transform, unclipped
 from hpcscatter.io._native.measurements import read_labels
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._antennas import direct_field

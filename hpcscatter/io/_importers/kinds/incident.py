@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from hpcscatter._errors import InputError
 from hpcscatter.io._containers.entries import WHOLE, Entries, Entry
-from hpcscatter.io._importers.fields import read_fields
+from hpcscatter.io._importers.kinds.fields import read_fields
 from hpcscatter.io._importers.options import Scan, naming
 from hpcscatter.io._native.acquisition import RECEIVER_KEYS, SOURCE_KEYS
 from hpcscatter.io._native.measurements import quantity_of

@@ -16,7 +16,7 @@ from scipy.constants import speed_of_light
 from hpcscatter._errors import InputError
 from hpcscatter._progress import log
 from hpcscatter.io._containers.entries import check_size
-from hpcscatter.io._importers.calibration import source_gains
+from hpcscatter.io._importers.kinds.calibration import source_gains
 from hpcscatter.io._importers.text import BLANKS, NumberReader, Text
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._arrays import Array

@@ -15,10 +15,9 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-import small_problem
-import small_scans
-from processes import Job, send
-from small_problem import HPCSCATTER, LEARN_OPTIONS, TOLERANCE
+from cluster.processes import Job, send
+from problems import small_problem, small_scans
+from problems.small_problem import HPCSCATTER, LEARN_OPTIONS, TOLERANCE
 
 from hpcscatter._errors import HpcscatterError
 from hpcscatter.io._native.store import load, save

@@ -1,6 +1,7 @@
 """A one-node SLURM on the loopback interface, which shares no file or port with a real one.
 
-Usage, as root: private_slurm.py COMMAND...   It lives for as long as the command does.
+Usage, as root in scripts/: python -m cluster.private_slurm COMMAND...
+It lives for as long as the command does.
 Needs Debian's slurmctld, slurmd, slurm-client and munge.
 """
 
@@ -15,7 +16,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from processes import wait_for
+from cluster.processes import wait_for
 
 # Enough for the tests' three ranks, whatever the machine has.
 PROCESSORS = 4

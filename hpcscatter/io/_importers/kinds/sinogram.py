@@ -9,8 +9,8 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter._progress import log
 from hpcscatter.io._containers.entries import Entries, Entry
-from hpcscatter.io._importers.described_arrays import DescribedArrays
-from hpcscatter.io._importers.fields import read_scalar
+from hpcscatter.io._importers.descriptions.described_arrays import DescribedArrays
+from hpcscatter.io._importers.kinds.fields import read_scalar
 from hpcscatter.io._importers.options import Scan, in_radians
 from hpcscatter.io._native.acquisition import read_physics
 from hpcscatter.problem._acquisition import Acquisition

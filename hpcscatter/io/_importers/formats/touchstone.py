@@ -16,9 +16,9 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter.io._containers.entries import blaming, check_size, reading
 from hpcscatter.io._containers.opening import container_of, library
-from hpcscatter.io._importers.antennas import natural_order
-from hpcscatter.io._importers.columns import label
 from hpcscatter.io._importers.options import Options, Scan
+from hpcscatter.io._importers.tables.antennas import natural_order
+from hpcscatter.io._importers.tables.columns import label
 from hpcscatter.io._importers.text import BLANKS, Text
 from hpcscatter.problem._acquisition import SAME_WITHIN
 from hpcscatter.problem._arrays import Array

@@ -4,14 +4,14 @@ import numpy as np
 
 from hpcscatter._errors import InputError
 from hpcscatter._progress import log
-from hpcscatter.io._importers.antennas import natural_order, positions_of
-from hpcscatter.io._importers.columns import ROLES, Column
-from hpcscatter.io._importers.header import Header, Way
-from hpcscatter.io._importers.layout import Layout, choose_layout
 from hpcscatter.io._importers.options import Options, Scan
-from hpcscatter.io._importers.pivot import pivot
-from hpcscatter.io._importers.repeats import averaged
-from hpcscatter.io._importers.rows import Rows, read_rows
+from hpcscatter.io._importers.tables.antennas import natural_order, positions_of
+from hpcscatter.io._importers.tables.columns import ROLES, Column
+from hpcscatter.io._importers.tables.header import Header, Way
+from hpcscatter.io._importers.tables.layout import Layout, choose_layout
+from hpcscatter.io._importers.tables.pivot import pivot
+from hpcscatter.io._importers.tables.repeats import averaged
+from hpcscatter.io._importers.tables.rows import Rows, read_rows
 from hpcscatter.io._importers.text import Text
 from hpcscatter.problem._arrays import Array
 

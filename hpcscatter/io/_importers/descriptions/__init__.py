@@ -1,0 +1,1 @@
+"""Scan descriptions: TOML files that say where the user's arrays are."""

@@ -1,0 +1,1 @@
+"""File formats that others have defined, one in each module."""

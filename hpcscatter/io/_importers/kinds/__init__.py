@@ -1,0 +1,1 @@
+"""From the arrays of an opened file to measurements, for each kind of data."""

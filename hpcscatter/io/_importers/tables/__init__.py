@@ -1,0 +1,1 @@
+"""Tables in text or a workbook, whose header says what each column holds."""

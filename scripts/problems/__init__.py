@@ -1,0 +1,1 @@
+"""Small problems and exact solutions, for the tests, checks and benchmarks."""
