@@ -7,7 +7,7 @@ import numpy as np
 from hpcscatter._parallel.work import share_solves
 from hpcscatter.forward._engine import Cost, Engine, ForwardMap, Task
 from hpcscatter.problem._acquisition import Acquisition, domain_of
-from hpcscatter.problem._antennas import MovingPoints, Points
+from hpcscatter.problem._antennas import MovingPoints, Points, identities
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._medium import Medium
 
@@ -92,9 +92,11 @@ class _Gathering:
     """Receivers that move: every distinct place hears every source, and each keeps its own."""
 
     def __init__(self, engine: Engine, task: Task, receivers: MovingPoints) -> None:
-        every = receivers.positions.reshape(-1, receivers.dimension)
-        distinct, columns = np.unique(every, axis=0, return_inverse=True)
-        self._map = engine.build(replace(task, receivers=Points(distinct)))
+        every = np.concatenate(identities(receivers))
+        _, first, columns = np.unique(every, axis=0, return_index=True, return_inverse=True)
+        parts = receivers.positions, receivers.polarisations
+        distinct = Points(*(np.concatenate(part)[first] for part in parts if part is not None))
+        self._map = engine.build(replace(task, receivers=distinct))
         self._shape = len(task.sources), len(distinct)
         self._own = np.arange(len(task.sources))[:, None], columns.reshape(len(task.sources), -1)
 

@@ -15,12 +15,13 @@ from hpcscatter.problem._antennas import (
     Points,
     Receivers,
     Sources,
+    polarisations_of,
 )
 from hpcscatter.problem._arrays import Array, checked_array, real_if_possible
 from hpcscatter.problem._detector import Detector
 from hpcscatter.problem._geometry import Domain, checked_domain
 
-Physics = Literal["scalar", "te", "acoustic"]
+Physics = Literal["scalar", "te", "acoustic", "maxwell"]
 
 # Values that went through single precision or a spreadsheet still count as the same.
 SAME_WITHIN = 1e-5
@@ -41,7 +42,8 @@ class Acquisition:
             the angles of the far-field pattern, (R,).
         domain: the bounds of the box that holds the scatterer, if it is known.
         physics: "scalar" is Δu + κ²(1 + q)u = 0; "te" is ∇·(∇u/ε) + κ²u = 0 with q = ε − 1;
-            "acoustic" is ρ∇·(∇u/ρ) + κ²(1 + q)u = 0.
+            "acoustic" is ρ∇·(∇u/ρ) + κ²(1 + q)u = 0; "maxwell" is ∇×∇×E − κ²(1 + q)E = 0 in 3D,
+            whose sources and receivers have `polarisations`.
 
     The attributes `sources` and `receivers` are arrays; `illumination` and `detection` are the
     same antennas with their kinds.
@@ -125,7 +127,19 @@ class Acquisition:
                 "PlaneWaves(detector.directions)"
             )
         if self.physics == "te" and self.dimension == 3:
-            raise InputError("TE polarisation is 2D; in 3D the waves are scalar or acoustic")
+            raise InputError("TE polarisation is 2D; in 3D, electromagnetic waves are 'maxwell'")
+        polarised = [polarisations_of(antennas) is not None for antennas in self._kinds]
+        if self.physics == "maxwell" and not all(polarised):
+            raise InputError(
+                "Maxwell's equations need a 3D set-up with 'source_polarisations' and "
+                "'receiver_polarisations', a vector for each antenna; in 2D, TM waves are "
+                "'scalar' and TE waves are 'te'"
+            )
+        if self.physics != "maxwell" and any(polarised):
+            raise InputError(
+                f"the antennas are polarised, but {self.physics} waves are not; give "
+                "`physics='maxwell'`"
+            )
 
 
 def domain_of(acquisition: Acquisition) -> Domain:
@@ -181,4 +195,7 @@ def _typed(name: str, values: Any, earlier: Any) -> Any:
             f"'{name}' has shape {antennas.shape}; give n angles, or n×2 positions, one per row "
             "(n×3 in 3D)"
         )
-    return Points(antennas) if antennas.ndim == 2 else MovingPoints(antennas)
+    # Antennas that are only moved keep their polarisations.
+    moved = isinstance(earlier, Points | MovingPoints) and earlier.positions.shape == antennas.shape
+    kind = Points if antennas.ndim == 2 else MovingPoints
+    return kind(antennas, earlier.polarisations if moved else None)

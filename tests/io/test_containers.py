@@ -72,9 +72,9 @@ def test_no_damaged_byte_of_a_matlab_file_crashes(tmp_path):
 
 @pytest.mark.parametrize("write", WRITERS)
 def test_a_newer_version_is_refused_in_every_container(tmp_path, write):
-    arrays = {**ARRAYS, "format": "hpcscatter-measurements", "version": 3.0}
+    arrays = {**ARRAYS, "format": "hpcscatter-measurements", "version": 9.0}
     write(tmp_path / "d", arrays)
-    with pytest.raises(InputError, match=r"version 3 .*upgrade"):
+    with pytest.raises(InputError, match=r"version 9 .*upgrade"):
         read_measurements(tmp_path / "d")
 
 

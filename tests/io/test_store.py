@@ -153,7 +153,7 @@ def test_the_wrong_kind_of_file_is_named(tmp_path, value, loader, message):
 @pytest.mark.parametrize(
     ("name", "value", "message"),
     [
-        ("version", 3, "version 3 of hpcscatter-medium.*upgrade"),
+        ("version", 9, "version 9 of hpcscatter-medium.*upgrade"),
         ("version", "new", "'version' is"),
         ("format", "hpcscatter-hologram", "is not known"),
     ],

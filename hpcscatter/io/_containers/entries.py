@@ -16,7 +16,7 @@ from hpcscatter.problem._arrays import Array
 MAX_VALUES = 100_000_000
 MAX_BYTES = 16 * MAX_VALUES
 # The latest version of the formats that this release reads.
-VERSION = 2
+VERSION = 3
 # The name of the array in a file that holds nothing else.
 WHOLE = ""
 # The items of one MATLAB cell or struct array that are given names.

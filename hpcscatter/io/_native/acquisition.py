@@ -2,6 +2,7 @@
 
 from typing import Any, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcscatter._errors import InputError
@@ -15,6 +16,7 @@ from hpcscatter.problem._antennas import (
     Points,
     Receivers,
     Sources,
+    polarisations_of,
 )
 from hpcscatter.problem._arrays import Array, checked_array
 from hpcscatter.problem._detector import Detector
@@ -36,6 +38,8 @@ def acquisition_entries(acquisition: Acquisition) -> dict[str, Any]:
         "wavenumbers": acquisition.wavenumbers,
         sources: acquisition.sources,
         receivers: acquisition.receivers,
+        "source_polarisations": polarisations_of(acquisition.illumination),
+        "receiver_polarisations": polarisations_of(acquisition.detection),
         "domain": acquisition.domain,
         "physics": None if acquisition.physics == "scalar" else acquisition.physics,
     }
@@ -51,7 +55,9 @@ def acquisition_entries(acquisition: Acquisition) -> dict[str, Any]:
 
 
 def acquisition_version(acquisition: Acquisition) -> int:
-    """Version 1 has scalar waves in 2D, and receivers that stand still."""
+    """Version 1 has scalar waves in 2D, and receivers that stand still. Version 3 has vectors."""
+    if acquisition.physics == "maxwell":
+        return 3
     plain = acquisition.dimension == 2 and acquisition.physics == "scalar"
     return 1 if plain and isinstance(acquisition.detection, Points | FarField) else 2
 
@@ -81,21 +87,24 @@ def dimension_of(entries: Entries, domain: ArrayLike | None) -> int:
 
 
 def read_physics(entries: Entries) -> Physics:
-    stated = read_text(entries, "physics") or read_text(entries, "@physics") or "scalar"
+    implied = "maxwell" if "source_polarisations" in entries else "scalar"
+    stated = read_text(entries, "physics") or read_text(entries, "@physics") or implied
     return cast(Physics, stated.strip().lower())
 
 
 def read_sources(entries: Entries, dimension: int, count: int | None, remedy: str = "") -> Sources:
     key = _one_of(entries, SOURCE_KEYS)
     values = checked_array(key, entries.read(key, remedy), real=True)
+    vectors = _polarisations(entries, "source_polarisations")
     if key == "directions":
-        return PlaneWaves(_positions(key, values, dimension, "S×{} unit vectors"))
+        return PlaneWaves(_positions(key, values, dimension, "S×{} unit vectors"), vectors)
     single = count == 1 or (values.shape == (1, 2) and count != 2)
     if values.size == dimension and (single or dimension == 3):
-        return Points(values.reshape(1, -1))
+        return Points(values.reshape(1, -1), vectors)
     if values.size and (angles := entries.vector(key)).ndim == 1:
-        return PlaneWaves(angles)
-    return Points(_positions(key, values, dimension, "S angles, or S×{} positions, one per row"))
+        return PlaneWaves(angles, vectors)
+    wanted = "S angles, or S×{} positions, one per row"
+    return Points(_positions(key, values, dimension, wanted), vectors)
 
 
 def read_receivers(entries: Entries, dimension: int, remedy: str = "") -> Receivers:
@@ -105,19 +114,30 @@ def read_receivers(entries: Entries, dimension: int, remedy: str = "") -> Receiv
         return Detector(angles, pixels, cast(float, pitch), cast(float, distance))
     key = _one_of(entries, RECEIVER_KEYS)
     values = checked_array(key, entries.read(key, remedy), real=True)
+    vectors = _polarisations(entries, "receiver_polarisations")
     if key == "receiver_angles":
         if (angles := entries.vector(key)).ndim != 1 or not angles.size:
             raise InputError(f"'receiver_angles' has shape {angles.shape}; give a list of angles")
-        return FarField(angles)
+        return FarField(angles, vectors)
     if key == "receiver_directions":
-        return FarField(_positions(key, values, dimension, "R×{} unit vectors"))
+        return FarField(_positions(key, values, dimension, "R×{} unit vectors"), vectors)
     if values.ndim == 3 and values.shape[-1] == dimension:
-        return MovingPoints(values)
+        return MovingPoints(values, vectors)
     wanted = (
         "R×{} positions, one per row, or call the directions of a far-field pattern "
         "'receiver_angles'"
     )
-    return Points(_positions(key, values, dimension, wanted))
+    positions = _positions(key, values, dimension, wanted)
+    if vectors is not None and vectors.ndim == 3:
+        return MovingPoints(np.tile(positions, (len(vectors), 1, 1)), vectors)
+    return Points(positions, vectors)
+
+
+def _polarisations(entries: Entries, key: str) -> Array | None:
+    if key not in entries:
+        return None
+    vectors = np.atleast_2d(checked_array(key, entries.read(key)))
+    return vectors if vectors.ndim > 2 else _positions(key, vectors, 3, "a vector in each row")
 
 
 def _one_of(entries: Entries, keys: tuple[str, ...]) -> str:

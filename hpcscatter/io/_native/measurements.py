@@ -32,7 +32,7 @@ def measurements_entries(data: Measurements) -> dict[str, Any]:
 
 def measurements_version(data: Measurements) -> int:
     """Version 1 has scattered fields only."""
-    return acquisition_version(data.acquisition) if data.quantity == "scattered" else 2
+    return max(acquisition_version(data.acquisition), 1 if data.quantity == "scattered" else 2)
 
 
 def quantity_of(entries: Entries) -> str:
