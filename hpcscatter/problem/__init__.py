@@ -2,6 +2,7 @@
 
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._antennas import FarField, MovingPoints, PlaneWaves, Points
+from hpcscatter.problem._background import Background
 from hpcscatter.problem._detector import Detector
 from hpcscatter.problem._error_model import ErrorModel
 from hpcscatter.problem._geometry import Domain, Grid
@@ -11,6 +12,7 @@ from hpcscatter.problem._result import Calibration, Chains, Result, Stage, Uncer
 
 __all__ = [
     "Acquisition",
+    "Background",
     "Calibration",
     "Chains",
     "Detector",

@@ -18,6 +18,7 @@ from hpcscatter.problem._antennas import (
     polarisations_of,
 )
 from hpcscatter.problem._arrays import Array, checked_array, real_if_possible
+from hpcscatter.problem._background import Background, checked_bath
 from hpcscatter.problem._detector import Detector
 from hpcscatter.problem._geometry import Domain, checked_domain
 
@@ -44,6 +45,9 @@ class Acquisition:
         physics: "scalar" is Δu + κ²(1 + q)u = 0; "te" is ∇·(∇u/ε) + κ²u = 0 with q = ε − 1;
             "acoustic" is ρ∇·(∇u/ρ) + κ²(1 + q)u = 0; "maxwell" is ∇×∇×E − κ²(1 + q)E = 0 in 3D,
             whose sources and receivers have `polarisations`.
+        frequencies: in hertz, (W,), if they are known.
+        permittivity: the complex relative permittivity of the bath, one number or (W,). The waves
+            are then electromagnetic, and lengths are in metres.
 
     The attributes `sources` and `receivers` are arrays; `illumination` and `detection` are the
     same antennas with their kinds.
@@ -61,8 +65,12 @@ class Acquisition:
     receivers: Array
     domain: Domain | None
     physics: Physics
+    frequencies: Array | None
+    permittivity: Array | None
     # A field, so that `dataclasses.replace` keeps the kinds that an array cannot show.
     _kinds: tuple[Sources, Receivers] = field(repr=False)
+    # Likewise, so that the frequencies and the permittivity follow a choice among the wavenumbers.
+    _band: tuple[Array, Array | None] = field(repr=False)
 
     def __init__(
         self,
@@ -72,13 +80,23 @@ class Acquisition:
         domain: ArrayLike | None = None,
         *,
         physics: Physics = "scalar",
+        frequencies: ArrayLike | None = None,
+        permittivity: ArrayLike | None = None,
         _kinds: tuple[Any, Any] = (None, None),
+        _band: tuple[Any, Any] = (None, None),
     ) -> None:
         if physics not in get_args(Physics):
             raise InputError(f"unknown physics {physics!r}; give {', '.join(get_args(Physics))}")
         kinds = _typed("sources", sources, _kinds[0]), _typed("receivers", receivers, _kinds[1])
+        wavenumbers = _checked_wavenumbers(wavenumbers)
+        if frequencies is not None and frequencies is _band[1]:
+            frequencies, permittivity = _following(wavenumbers, _band[0], frequencies, permittivity)
+        frequencies, permittivity = checked_bath(wavenumbers, frequencies, permittivity)
         values = {
-            "wavenumbers": _checked_wavenumbers(wavenumbers),
+            "wavenumbers": wavenumbers,
+            "frequencies": frequencies,
+            "permittivity": permittivity,
+            "_band": (wavenumbers, frequencies),
             "sources": kinds[0].coordinates,
             "receivers": kinds[1].coordinates,
             "domain": None if domain is None else checked_domain(domain),
@@ -108,6 +126,15 @@ class Acquisition:
     def shape(self) -> tuple[int, int, int]:
         """(W, S, R), the shape of the data."""
         return len(self.wavenumbers), len(self.illumination), len(self.detection)
+
+    def background(self, which: int | None = None) -> Background:
+        """Return the background at the wavenumber of this index; by default at the highest."""
+        index = self.wavenumbers.real.argmax() if which is None else which
+        hertz, bath = (
+            None if each is None else each[index].item()
+            for each in (self.frequencies, self.permittivity)
+        )
+        return Background(self.wavenumbers[index].item(), hertz, bath)
 
     def _check_agreement(self) -> None:
         for name, other in {"receivers": self.detection, "domain": self.domain}.items():
@@ -155,6 +182,14 @@ def domain_of(acquisition: Acquisition) -> Domain:
 def at_wavenumbers(acquisition: Acquisition, indices: Sequence[int] | Array) -> Acquisition:
     """Return the same set-up with only some of its wavenumbers."""
     return replace(acquisition, wavenumbers=acquisition.wavenumbers[np.asarray(indices, int)])
+
+
+def _following(wavenumbers: Array, earlier: Array, *arrays: Any) -> list[Any]:
+    """Carry values over to some of the earlier wavenumbers, or to as many others."""
+    same = wavenumbers[:, None] == earlier
+    if same.any(axis=1).all():
+        return [np.asarray(each)[same.argmax(axis=1)] if np.ndim(each) else each for each in arrays]
+    return [each if len(wavenumbers) == len(earlier) else None for each in arrays]
 
 
 def _faces(detector: Detector, sources: Sources) -> bool:

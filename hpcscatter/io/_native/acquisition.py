@@ -36,6 +36,8 @@ def acquisition_entries(acquisition: Acquisition) -> dict[str, Any]:
         receivers = "receiver_directions" if solid else "receiver_angles"
     values: dict[str, Any] = {
         "wavenumbers": acquisition.wavenumbers,
+        "frequencies": acquisition.frequencies,
+        "permittivity": acquisition.permittivity,
         sources: acquisition.sources,
         receivers: acquisition.receivers,
         "source_polarisations": polarisations_of(acquisition.illumination),
@@ -66,13 +68,25 @@ def read_acquisition(entries: Entries, source_count: int | None = None) -> Acqui
     """Read a set-up. `source_count` settles whether a 1×2 array is a position or two angles."""
     domain = entries.vector("domain") if "domain" in entries else None
     dimension = dimension_of(entries, domain)
+    wavenumbers = entries.vector("wavenumbers")
     return Acquisition(
-        entries.vector("wavenumbers"),
+        wavenumbers,
         read_sources(entries, dimension, source_count),
         read_receivers(entries, dimension),
         domain,
         physics=read_physics(entries),
+        **read_bath(entries, wavenumbers.size),
     )
+
+
+def read_bath(entries: Entries, count: int) -> dict[str, Any]:
+    """The frequencies and the bath's permittivity. Arrays of other sizes are someone's extras."""
+    sizes = {"frequencies": (count,), "permittivity": (1, count)}
+    return {
+        key: entries.vector(key)
+        for key in sizes
+        if key in entries and np.prod(entries.entry(key).shape) in sizes[key]
+    }
 
 
 def dimension_of(entries: Entries, domain: ArrayLike | None) -> int:

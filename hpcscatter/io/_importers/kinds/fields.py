@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from hpcscatter.io._containers.entries import Entries, Entry
 from hpcscatter.io._importers.options import Options, Scan, in_radians, naming
 from hpcscatter.io._native.acquisition import (
     dimension_of,
+    read_bath,
     read_physics,
     read_receivers,
     read_sources,
@@ -44,6 +46,8 @@ def read_fields(scan: Scan) -> Measurements:
         entries.read(name)  # An entry that cannot be used says why.
     wavenumbers = _wavenumbers(entries, options)
     acquisition = read_set_up(scan, wavenumbers, math.prod(field.shape) // max(1, wavenumbers.size))
+    if entries.format() is not None:
+        acquisition = replace(acquisition, **read_bath(entries, wavenumbers.size))
 
     def read(name: str, why: str = "") -> Array:
         values = checked_array(name, entries.read(name, why), gaps=True)
