@@ -28,7 +28,7 @@ def engine_named(engine: Engine | str, acquisition: Acquisition) -> Engine:
         )
     if isinstance(engine, FiniteElements) and not _suits_elements(acquisition):
         raise InputError(
-            f"the mesh {engine} solves only the scalar equation in 2D, and has no detector; "
+            f"the mesh {engine} solves only in 2D, and has no detector; "
             "give `mesh='auto'`, or volume:NODES"
         )
     return engine
@@ -50,11 +50,7 @@ def _built_in(name: str, acquisition: Acquisition) -> Engine:
 
 
 def _suits_elements(acquisition: Acquisition) -> bool:
-    return (
-        acquisition.dimension == 2
-        and acquisition.physics == "scalar"
-        and not isinstance(acquisition.detection, Detector)
-    )
+    return acquisition.dimension == 2 and not isinstance(acquisition.detection, Detector)
 
 
 def is_accurate(engine: Engine, acquisition: Acquisition) -> bool:

@@ -7,13 +7,19 @@ from scipy import integrate, special
 
 
 def disc(
-    wavenumber: complex, q: complex, radius: float, angles: np.ndarray, receivers: np.ndarray
+    wavenumber: complex,
+    q: complex,
+    radius: float,
+    angles: np.ndarray,
+    receivers: np.ndarray,
+    density: float = 1.0,
 ) -> np.ndarray:
-    """The scattered field, (S, R), outside a uniform disc at the origin."""
+    """The scattered field, (S, R), outside a uniform disc at the origin. TE has density ε."""
     inner = wavenumber * np.sqrt(1 + q + 0j)
 
     def edge(order: int) -> tuple[complex, complex]:
-        return special.jv(order, inner * radius), inner * special.jvp(order, inner * radius)
+        flux = inner / density * special.jvp(order, inner * radius)
+        return special.jv(order, inner * radius), flux
 
     return _series(wavenumber, radius, edge, angles, receivers)
 

@@ -59,10 +59,10 @@ class FiniteElements:
         """Return what a task takes: N log N memory and, for large N, N^1.5 time.
 
         Raises:
-            InputError: if the task is 3D, or far too large.
+            InputError: if the task is 3D or far too large, or triangles lack its physics.
         """
-        if task.domain.dimension != 2 or task.physics != "scalar":
-            raise InputError(f"the mesh {self} solves only the scalar equation in 2D")
+        if task.domain.dimension != 2:
+            raise InputError(f"the mesh {self} solves only in 2D")
         choice, kind = self._plan(task)
         unknowns = choice.unknowns(task.domain, task.wavenumber, task.index)
         cost = _cost(choice, unknowns, np.dtype(kind).itemsize, task)
@@ -93,12 +93,20 @@ class FiniteElements:
 
         Only "auto" takes short cuts: the errors of a named mesh may have been learned.
         """
-        if self._choice != ACCURATE:
-            return self._choice, complex
+        choice, sloped = self._choice, task.physics != "scalar"
+        if isinstance(choice, Triangles):
+            if sloped:
+                raise InputError(
+                    f"the mesh {self} solves only the scalar equation; for a density or TE "
+                    "waves give `mesh='auto'`, coarse or spectral:ORDER"
+                )
+            return choice, complex
+        if choice != ACCURATE:
+            return replace(choice, sloped=sloped), complex
         whole = task._whole or task
         many = len(whole.sources) >= BLOCK
         order = _ORDER_FOR_MANY if many and task.tolerance else ACCURATE.order
-        choice = Spectral(order, tolerance=task.tolerance)
+        choice = Spectral(order, tolerance=task.tolerance, sloped=sloped)
         width = 1 / max(choice.cells(task.domain, task.wavenumber, task.index))
         choice = replace(choice, skeleton=keep_clear(whole, width / 2))
         large = many and len(whole.sources) * (order / width) ** 2 >= _SINGLE_SIZE
@@ -108,7 +116,10 @@ class FiniteElements:
 def _cost(choice: MeshChoice, unknowns: int, number_bytes: int, task: Task) -> Cost:
     """The coefficients are fitted to `scripts/benchmark costs`."""
     triangles, depth = isinstance(choice, Triangles), math.log(unknowns)
+    sloped = task.physics != "scalar"
     if isinstance(choice, Spectral) and choice.skeleton:
+        # An element keeps 8p³ numbers for its slopes.
+        slopes = sloped * unknowns * 8 * choice.order * number_bytes
         nodes, whole = 2 * unknowns / choice.order, task._whole or task
         receivers, solve = len(whole.receivers), nodes * depth * 1.4e-8
         # One multiplication with each receiver's field, and about 250 in the elements.
@@ -116,7 +127,7 @@ def _cost(choice: MeshChoice, unknowns: int, number_bytes: int, task: Task) -> C
         dense = stores_receivers(len(whole.sources), receivers)
         return Cost(
             unknowns,
-            setup_bytes=unknowns * depth * 130,
+            setup_bytes=unknowns * depth * 130 + slopes,
             source_bytes=nodes * number_bytes * 3,
             setup_seconds=unknowns * 5e-6 + unknowns**1.5 * 8e-9,
             source_seconds=solve + (product if dense else solve / 2),
@@ -125,7 +136,7 @@ def _cost(choice: MeshChoice, unknowns: int, number_bytes: int, task: Task) -> C
     return Cost(
         unknowns,
         setup_bytes=unknowns * depth * (190 if triangles else 170),
-        source_bytes=unknowns * number_bytes * (11 if triangles else 5),
+        source_bytes=unknowns * number_bytes * (11 if triangles or sloped else 5),
         setup_seconds=unknowns * 1.5e-6 + unknowns**1.5 * 1e-8,
         source_seconds=unknowns * depth * (1.5e-8 if triangles else 7e-9),
     )

@@ -3,6 +3,7 @@
     Δu_s + κ²(1 + q) u_s = −κ² q u_inc
     (J δq)[s, r] = κ² ∫ δq u_s^total g_r,   g_r the total field when receiver r transmits
 
+A density or TE waves add the term of `Slopes`, and J gains −∫ δb ∇u_s^total·∇g_r.
 The matrix is complex symmetric, so one factorisation serves F, J and Jᵀ for every source.
 A product with J costs a solve for each source, or, once the fields g_r are at hand, none at all.
 Transceivers have g = u, and a symmetric J δq of which half is computed.
@@ -15,6 +16,7 @@ import numpy as np
 from hpcscatter._errors import SolverError
 from hpcscatter.forward._elements.antennas import Receivers, are_transceivers, wave_field
 from hpcscatter.forward._elements.mesh import Mesh
+from hpcscatter.forward._elements.weights import Weights
 from hpcscatter.forward._engine import Task
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._medium import Medium
@@ -42,15 +44,14 @@ class ElementMap:
     def __init__(self, mesh: Mesh, task: Task) -> None:
         self.mesh, self.wavenumber, self._kind = mesh, task.wavenumber, mesh.kind
         self.group, self._clock = task._group, task._group.clock
-        self._task: Task | None = None
         self._incident: Array | None
         self._fields: Array | None
         self._greens: Array | None
+        self._placed: Array | None = None
         self.place(task)
 
     def place(self, task: Task) -> None:
-        earlier = self._task.receivers.coordinates if self._task else None
-        self._task = task
+        self._task, earlier, self._placed = task, self._placed, task.receivers.coordinates
         self._sources, self._derivatives = task.sources, task.derivatives
         self._fields = self._greens = self._incident = None
         self._transceivers = are_transceivers(task)
@@ -70,11 +71,10 @@ class ElementMap:
         """Factorise for the medium, and return the data, (S, R)."""
         mesh, count, self._greens = self.mesh, len(self._sources), None
         with self._clock.phase("assemble"):
-            mesh.lattice.use_grid(medium.x, medium.y)
-            weights = self.wavenumber**2 * mesh.lattice.weigh(medium.q)
-        if not np.isfinite(weights).all():
+            self._weights = Weights(mesh, self._task, medium)
+        if not np.isfinite(self._weights.values).all():
             raise SolverError("the medium is not finite")
-        mesh.factorise(weights)
+        mesh.factorise(self._weights.values)
         with self._clock.phase("dense"):
             self._potential = mesh.potential()
             if self._fields is None and (self._derivatives or self._transceivers):
@@ -103,10 +103,9 @@ class ElementMap:
             data[:, some] = self._receivers.hear(induced, coefficients)
 
     def jvp(self, change: Array) -> Array:
-        """J δq, (ny, nx) to (S, R)."""
+        """J δq, from a change of the medium to (S, R)."""
         with self._clock.phase("dense"):
-            weights = self.wavenumber**2 * self.mesh.lattice.weigh(change)
-            perturbation = self.mesh.perturbation(weights)
+            perturbation = self.mesh.perturbation(self._weights.jvp(change))
             fields, greens = self._stored_fields()
             data = np.empty((self._receivers.count, fields.shape[1]), complex)
             for some in _blocks(fields.shape[1]):
@@ -122,12 +121,12 @@ class ElementMap:
         return self.group.sum(data.T)
 
     def vjp(self, weights: Array) -> Array:
-        """Jᴴ w, (S, R) to a complex (ny, nx)."""
+        """Jᴴ w, from (S, R) to the shape of a change."""
         with self._clock.phase("dense"):
             # Data in small units would leave the range of single precision.
             scale = np.abs(weights).max() or 1.0
             products = self.mesh.products(self._pairs(weights.conj().T / scale))
-            image = self.mesh.lattice.spread((scale * self.wavenumber**2 * products).conj())
+            image = self._weights.vjp(scale * products.astype(complex).conj())
         return self.group.sum(image)
 
     def _pairs(self, signals: Array) -> Iterator[tuple[Array, Array]]:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,9 @@ from scipy import sparse
 from hpcscatter._parallel.team import Ranks
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._geometry import Domain
+
+if TYPE_CHECKING:
+    from hpcscatter.forward._elements.slopes import Slopes
 
 # Takes fields at a mesh's nodes to the sources that they induce there.
 Potential = Callable[[Array], Array]
@@ -44,19 +47,21 @@ class Mesh(ABC):
     Attributes:
         lattice: the quadrature points.
         nodes: those at which fields are kept; all of them, unless the rest follow from these.
+        slopes: the gradients, if the medium acts on them too. Their weights follow the others.
         size: how many coefficients the strip has.
         kind: the type of the fields and their products. The factors are in double precision.
     """
 
     lattice: "Lattice"
     nodes: "Lattice"
+    slopes: "Slopes | None" = None
     size: int
     kind: np.dtype[Any] = np.dtype(complex)
     _weights: Array
 
     @abstractmethod
     def factorise(self, weights: Array) -> None:
-        """Assemble and factorise for κ²w = `weights`, (P,). Collective."""
+        """Assemble and factorise for these `Weights`. Collective."""
 
     @abstractmethod
     def solve(self, loads: Array) -> Array:
@@ -94,12 +99,12 @@ class Mesh(ABC):
         return self.perturbation(self._weights)
 
     def perturbation(self, weights: Array) -> Potential:
-        """The change of the potential with the weights, (P,)."""
+        """The change of the potential with the weights."""
         column = weights.astype(self.kind)[:, None]
         return lambda fields: column * fields
 
     def products(self, pairs: Iterable[tuple[Array, Array]]) -> Array:
-        """Σ u g at the quadrature points, (P,), over the columns of pairs of fields u and g."""
+        """Σ u g for each weight, over the columns of pairs of fields u and g."""
         total = np.zeros(len(self.nodes.points), self.kind)
         for first, second in pairs:
             total += np.einsum("ps,ps->p", first, second)

@@ -19,7 +19,8 @@ from hpcscatter.problem._geometry import Domain
 _AUTO_ORDER = 8
 _HIGHEST_ORDER = 16
 _FEWEST_TRIANGLES = 32
-# At low κ the mesh has to follow the medium, not the wave.
+# At low κ the mesh has to follow the medium, not the wave. Where the medium acts on the gradient,
+# the error at a jump falls only in proportion to the spacing, so the mesh takes twice as many.
 _FEWEST_NODES = 40
 # An element of order p that holds θ radians interpolates a wave to about (θ/4)^(p+1)/(p+1)!.
 # This value gives 6.5 radians at order 8, and data good to about 1e-3 even across jumps in q.
@@ -48,6 +49,7 @@ class Spectral:
     Attributes:
         tolerance: the part of the data that may be lost to wider elements.
         skeleton: whether fields are kept on the elements' sides alone.
+        sloped: whether the medium acts on the gradient too, as with a density or TE waves.
     """
 
     order: int
@@ -55,6 +57,7 @@ class Spectral:
     coarse: bool = False
     tolerance: float = 0.0
     skeleton: bool = False
+    sloped: bool = False
 
     def __str__(self) -> str:
         if self.coarse or self == ACCURATE:
@@ -65,7 +68,7 @@ class Spectral:
         """Elements along x and y, for a medium whose largest refractive index is `index`."""
         across = abs(wavenumber) * index * domain.longer_side
         fewest = _FEWEST_NODES * self._interpolating(_INTERPOLATION_ERROR) / self._phase(1.0)
-        needed = max(across / self._phase(across), fewest / self.order)
+        needed = max(across / self._phase(across), (1 + self.sloped) * fewest / self.order)
         along = self.elements or math.ceil(needed / (_COARSENING if self.coarse else 1) - 1e-6)
         while True:
             nx, ny = (
@@ -114,7 +117,9 @@ class Spectral:
         pml = Pml.reflecting(_SPECTRAL_PML_REFLECTION, depth, 1, wavenumber)
         pml = Pml(depth, pml.power, pml.strength * _SPECTRAL_PML_TURN)
         kind = SkeletonMesh if self.skeleton else SpectralMesh
-        return kind(domain, wavenumber, cells, self.order, pml, self._pml_order(), solver)
+        return kind(
+            domain, wavenumber, cells, self.order, pml, self._pml_order(), solver, self.sloped
+        )
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ So the skeleton's matrix S has a scattering problem of its own, in which the pot
 
     S(0) − S(q) = diag(w_b) + Σ R₀ᵀ diag(w_i) R,
 
-and its derivative is diag(δw_b) + Σ Rᵀ diag(δw_i) R.
+and its derivative is diag(δw_b) + Σ Rᵀ diag(δw_i) R. With `Slopes`, R gains a row for each slope.
 
 That is a quarter of the nodes to store and to multiply, and no interior to solve for any source.
 """
@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from hpcscatter.forward._elements.mesh import Potential
-from hpcscatter.forward._elements.spectral import SpectralMesh, batched, magnification
+from hpcscatter.forward._elements.spectral import SpectralMesh, batched, batches, magnification
 from hpcscatter.problem._arrays import Array
 
 # A product of two responses loses the square of their size to rounding. Where that would pass
@@ -39,8 +39,8 @@ class SkeletonMesh(SpectralMesh):
         self._response = np.empty((self._count, *self._coupling.shape), kind)
         self._rounded: tuple[Array, Array] | None = None
 
-    def _invert(self, elements: Array, interiors: Array) -> None:
-        self._response[elements] = np.linalg.solve(interiors, self._coupling[None])
+    def _invert(self, elements: slice, interiors: Array, couplings: Array) -> None:
+        self._response[elements] = np.linalg.solve(interiors, couplings)
 
     def solve(self, loads: Array) -> Array:
         with self._clock.phase("solve"):
@@ -67,7 +67,7 @@ class SkeletonMesh(SpectralMesh):
         return sources[self._first :] - passed_on
 
     def potential(self) -> Potential:
-        return self._between(self._empty, self._weights)
+        return self._between(self._sampled(self._empty[None]), self._weights)
 
     def perturbation(self, weights: Array) -> Potential:
         return self._between(None, weights)
@@ -76,19 +76,21 @@ class SkeletonMesh(SpectralMesh):
         """diag(w_b) + Σ leftᵀ diag(w_i) R, where the left is R itself unless it is given."""
         (response, sharp), kind = self._responses(), self.kind
         weights = _in_precision(weights if weights.imag.any() else weights.real, kind)
-        weighted = weights[: self._first].reshape(self._count, self._inner, 1) * response
-        if left is None:
-            blocks = batched(response.transpose(0, 2, 1), weighted)
-        else:
-            blocks, sharp = batched(_in_precision(left.T, kind), weighted), sharp[:0]
-        first, second = weighted[sharp], response[sharp].transpose(0, 2, 1)
+        inner, on_sides, on_slopes = self._split(weights)
+        inner = np.hstack([inner, on_slopes, on_slopes])[..., None]
+        count, sharp = self._sides.shape[1], sharp if left is None else sharp[:0]
+        blocks = np.empty((self._count, count, count), np.result_type(inner, response))
+        for some in batches(self._count):
+            own = response[some] if left is None else left
+            blocks[some] = batched(own.transpose(0, 2, 1), inner[some] * response[some])
+        first, second = inner[sharp] * response[sharp], response[sharp].transpose(0, 2, 1)
 
         def apply(fields: Array) -> Array:
             sides = fields[self._sides]
             passed_on = batched(blocks, sides)
             passed_on[sharp] = batched(second, batched(first, sides[sharp]))
             sources = self._add_sides(passed_on)
-            sources += weights[self._first :, None] * fields
+            sources += on_sides[:, None] * fields
             return sources
 
         return apply
@@ -104,17 +106,35 @@ class SkeletonMesh(SpectralMesh):
             outer += first @ second.transpose(0, 2, 1)
             inside = (batched(response[sharp], sides[sharp]) for sides in (first, second))
             in_sharp += np.einsum("eis,eis->ei", *inside)
-        inner = np.einsum("eib,eib->ei", batched(response, outer), response)
+        inner = np.empty(response.shape[:2], kind)
+        for some in batches(self._count):
+            own = response[some]
+            inner[some] = np.einsum("eib,eib->ei", batched(own, outer[some]), own)
         inner[sharp] = in_sharp
-        return np.append(inner, on_sides)
+        along_y, along_x = np.split(inner[:, self._inner :], 2, axis=1)
+        return np.concatenate([inner[:, : self._inner], on_sides, along_y + along_x], axis=None)
 
     def _responses(self) -> tuple[Array, Array]:
-        """The responses in the fields' precision, and the elements in which they are large."""
+        """The sampled responses, and the elements in which they are large."""
         if self._rounded is None:
             kind = self.kind
             sharp = magnification(self._response) ** 2 * np.finfo(kind).eps > _ROUNDING[kind]
-            self._rounded = _in_precision(self._response, kind), np.flatnonzero(sharp)
+            self._rounded = self._sampled(self._response), np.flatnonzero(sharp)
         return self._rounded
+
+    def _sampled(self, responses: Array) -> Array:
+        """Responses in the fields' precision, with the rows of the slopes below them."""
+        responses, slopes = _in_precision(responses, self.kind), self.slopes
+        if not slopes:
+            return responses
+        (count, inner, sides), nodes = responses.shape, len(slopes.inside)
+        sampled = np.empty((count, inner + 2 * nodes, sides), responses.dtype)
+        for some in batches(count):
+            values = np.empty((len(responses[some]), nodes, sides), responses.dtype)
+            values[:, ~slopes.inside] = -np.eye(sides)
+            values[:, slopes.inside] = sampled[some, :inner] = responses[some]
+            sampled[some, inner:] = slopes.of(values).reshape(-1, 2 * nodes, sides)
+        return sampled
 
 
 def _in_precision(values: Array, kind: np.dtype[Any]) -> Array:

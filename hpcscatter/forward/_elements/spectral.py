@@ -1,13 +1,14 @@
 """Gauss–Lobatto spectral elements, with their interiors condensed before the sparse solver.
 
-The nodes are the quadrature points, so q changes only the diagonal. With i for an element's
-interior and b for its sides, the solver sees the skeleton's matrix A_bb − A_bi A_ii⁻¹ A_ib,
-and the rest is batched dense algebra. The PML is one ring of elements of higher order across
-it. They never change and hold no source, so their interiors are condensed once and forgotten.
+The nodes are the quadrature points, so q changes only the diagonal, unless it has `Slopes`. With i
+for an element's interior and b for its sides, the solver sees the skeleton's matrix
+A_bb − A_bi A_ii⁻¹ A_ib, and the rest is batched dense algebra. The PML is one ring of elements of
+higher order across it. They never change and hold no source, so they are condensed only once.
 
 Coefficients are ordered: the domain's interiors by element, its skeleton, the PML's skeleton.
 """
 
+from collections.abc import Iterable
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -22,12 +23,14 @@ from hpcscatter.forward._elements.mesh import (
     Lattice,
     Mesh,
     Pml,
+    Potential,
     Strip,
     locate,
     real_times,
     sparse_rows,
 )
 from hpcscatter.forward._elements.pattern import Entries, Pattern
+from hpcscatter.forward._elements.slopes import Slopes
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._geometry import Domain
 
@@ -35,8 +38,8 @@ from hpcscatter.problem._geometry import Domain
 # not. Where it magnifies its sides by more than the first number, rounding would show, so its
 # 1 + q is raised by the second part. Both errors are then about that part, by the fields' type.
 _RESONANT = {np.dtype(complex): (1e7, 1e-6), np.dtype(np.complex64): (1e5, 1e-4)}
-# Interiors are inverted this many at a time, which bounds the memory.
-_ELEMENTS_AT_ONCE = 256
+# Elements are taken this many at a time, so that their matrices stay in the cache.
+_ELEMENTS_AT_ONCE = 16
 
 
 class _Band(NamedTuple):
@@ -63,9 +66,11 @@ class SpectralMesh(Mesh):
         pml: Pml,
         pml_order: int,
         solver: Solver,
+        sloped: bool = False,
     ) -> None:
         self._clock, self._order = solver.group.clock, order
         self._strip = strip = Strip(domain, elements, solver.group)
+        self.slopes = Slopes(strip, order) if sloped else None
         self._x, self._y = _axis(strip.x, order), _axis(strip.y, order)
         self._count, self._inner = elements[0] * len(strip.rows), (order - 1) ** 2
         self._first = self._count * self._inner
@@ -87,8 +92,7 @@ class SpectralMesh(Mesh):
         shared = 0 if strip.ends[1] else int((numbers[-1] >= 0).sum())
         pattern = Pattern(rows, columns, constant, numbers[numbers >= 0], shared, solver.group)
         self._factors = Factorisation(pattern, solver)
-        ones = np.ones((self._sides.size, 1), np.float32)
-        self._to_skeleton = sparse_rows(ones, self._sides.ravel(), len(diagonal)).T.tocsr()
+        self._to_skeleton = _summing(self._sides, len(diagonal))
 
     def _number_nodes(self, layers: Array) -> Array:
         """The coefficient of every node; −1 on the outer edge and inside PML elements."""
@@ -119,8 +123,9 @@ class SpectralMesh(Mesh):
             interior, coupling = matrix[inside][:, inside], matrix[inside][:, ~inside]
             outer = matrix[~inside][:, ~inside]
             if y is bands_y[0] and x is bands_x[0]:
-                # Corners do not touch the interior.
-                touching = np.flatnonzero(coupling.any(axis=0))
+                # Corners do not touch the interior, so only the slopes change their rows.
+                touching = np.flatnonzero(coupling.any(axis=0) | bool(self.slopes))
+                self._elements = nodes.reshape(-1, inside.size) + self._first
                 self._interior, self._coupling = interior, coupling[:, touching].real
                 self._sides, self._mass = sides[:, touching], mass[inside]
                 upper = np.nonzero(np.triu(outer))
@@ -134,46 +139,83 @@ class SpectralMesh(Mesh):
     def factorise(self, weights: Array) -> None:
         self._weights = weights = weights.copy()
         with self._clock.phase("dense"):
-            inner = weights[: self._first].reshape(self._count, self._inner)
-            if not inner.imag.any() and not self._interior.imag.any():
-                inner = inner.real
+            real = not (weights.imag.any() or self._interior.imag.any())
+            inner, on_sides, on_slopes = self._split(weights.real if real else weights)
             self._allocate(inner.dtype)
             condensed = np.empty((self._count, len(self._upper[0])), inner.dtype)
-            for start in range(0, self._count, _ELEMENTS_AT_ONCE):
-                some = np.arange(start, min(start + _ELEMENTS_AT_ONCE, self._count))
-                self._condense(some, inner)
-                passed_on = real_times(-self._coupling.T, self._response[some])
+            for some in batches(self._count):
+                passed_on = self._condense(some, inner[some], on_slopes[some])
                 condensed[some] = passed_on[:, self._upper[0], self._upper[1]]
         with self._clock.phase("factorise"):
-            self._factors.factorise(condensed, -weights[self._first :])
+            self._factors.factorise(condensed, -on_sides)
+
+    def _split(self, weights: Array) -> tuple[Array, Array, Array]:
+        """Views of the weights: of each interior, of the skeleton, and of each element's slopes."""
+        inner, on_sides, on_slopes = np.split(weights, [self._first, len(self.lattice.points)])
+        each = self._elements.shape[1] if self.slopes else 0
+        return (
+            inner.reshape(self._count, self._inner),
+            on_sides,
+            on_slopes.reshape(self._count, each),
+        )
 
     def _allocate(self, kind: np.dtype[Any]) -> None:
         """Make room for A_ii⁻¹ and for the response A_ii⁻¹ A_ib of every element."""
         self._inverse = np.empty((self._count, *self._interior.shape), kind)
         self._response = np.empty((self._count, *self._coupling.shape), kind)
 
-    def _invert(self, elements: Array, interiors: Array) -> None:
+    def _invert(self, elements: slice, interiors: Array, couplings: Array) -> None:
         self._inverse[elements] = inverse = np.linalg.inv(interiors)
-        self._response[elements] = inverse @ self._coupling
+        self._response[elements] = inverse @ couplings
 
-    def _condense(self, elements: Array, weights: Array) -> None:
-        """Invert the interiors of some elements, and change the weights of those that resonate."""
-        limit, detuning = _RESONANT[self.kind]
+    def _condense(self, elements: slice, weights: Array, on_slopes: Array) -> Array:
+        """Return what some elements add to the skeleton's matrix.
+
+        The weights of those that resonate are changed in place.
+        """
+        (limit, detuning), inner = _RESONANT[self.kind], self._inner
         real = not np.iscomplexobj(weights)
         interior, mass = (part.real if real else part for part in (self._interior, self._mass))
+        couplings, outer = self._coupling[None], np.zeros(())
+        if self.slopes:
+            added = self.slopes.matrices(-on_slopes)
+            interior, outer = interior + added[:, :inner, :inner], added[:, inner:, inner:]
+            couplings = couplings + added[:, :inner, inner:]
         for _ in range(3):
-            interiors = np.tile(interior.astype(weights.dtype), (len(elements), 1, 1))
-            np.einsum("eii->ei", interiors)[...] -= weights[elements]
+            interiors = np.empty((len(weights), inner, inner), weights.dtype)
+            interiors[...] = interior
+            np.einsum("eii->ei", interiors)[...] -= weights
             try:
-                self._invert(elements, interiors)
+                self._invert(elements, interiors, couplings)
                 resonant = ~(magnification(self._response[elements]) < limit)
             except np.linalg.LinAlgError:
-                resonant = np.ones(len(elements), bool)
+                resonant = np.ones(len(weights), bool)
             if not resonant.any():
-                return
-            elements = elements[resonant]
-            weights[elements] += detuning * (mass + weights[elements])
+                return outer - batched(couplings.transpose(0, 2, 1), self._response[elements])
+            weights[resonant] += detuning * (mass + weights[resonant])
         raise SolverError("an element's matrix is singular; check q, or try another `mesh`")
+
+    def perturbation(self, weights: Array) -> Potential:
+        diagonal, slopes = super().perturbation(weights[: len(self.nodes.points)]), self.slopes
+        if not slopes:
+            return diagonal
+        on_slopes = self._split(weights.astype(self.kind))[2][:, None, :, None]
+        to_nodes = _summing(self._elements, len(self.nodes.points))
+
+        def apply(fields: Array) -> Array:
+            sources = slopes.spread(on_slopes * slopes.of(fields[self._elements]))
+            return diagonal(fields) + real_times(to_nodes, sources.reshape(-1, fields.shape[1]))
+
+        return apply
+
+    def products(self, pairs: Iterable[tuple[Array, Array]]) -> Array:
+        if not self.slopes:
+            return super().products(pairs)
+        total = np.zeros(len(self._weights), self.kind)
+        for pair in pairs:
+            slopes = (self.slopes.of(fields[self._elements]) for fields in pair)
+            total += np.append(super().products([pair]), np.einsum("edps,edps->ep", *slopes))
+        return total
 
     def solve(self, loads: Array) -> Array:
         # The loads are spent, so the solution takes their place.
@@ -213,6 +255,15 @@ class SpectralMesh(Mesh):
 
     def close(self) -> None:
         self._factors.close()
+
+
+def batches(elements: int) -> list[slice]:
+    return [slice(at, at + _ELEMENTS_AT_ONCE) for at in range(0, elements, _ELEMENTS_AT_ONCE)]
+
+
+def _summing(nodes: Array, count: int) -> Any:
+    """The matrix that adds up the values at each element's nodes."""
+    return sparse_rows(np.ones((nodes.size, 1), np.float32), nodes.ravel(), count).T.tocsr()
 
 
 def batched(matrices: Array, blocks: Array) -> Array:
