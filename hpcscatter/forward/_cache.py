@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from hpcscatter.problem._medium import Medium
 
 # Maps that are not in use are kept for another medium while they hold less than this.
 KEPT_BYTES = 350 * 2**20
-Key = tuple[Hashable, ...]
+Key = tuple[object, ...]
 
 
 @dataclass(eq=False)
@@ -43,7 +43,9 @@ class MapCache:
     def get(self, label: Hashable, task: Task, in_use: Collection[Hashable] = ()) -> Kept:
         """The map of a task. Those whose labels are `in_use` stay, but only one for each label."""
         cost = self._engine.cost(task)
-        key = label, task.wavenumber, cost.unknowns, cost.source_bytes, task._by_sources
+        # All that a map depends on but its tolerance and its antennas, which some maps can change.
+        kinds = task.physics, type(task.sources), type(task.receivers), task._by_sources
+        key: Key = label, task.wavenumber, task.domain, kinds, cost.unknowns, cost.source_bytes
         if (kept := self._kept.get(key)) and not _as_exact(kept, task):
             self._drop(key)
         if (kept := self._kept.get(key)) and not _same_antennas(kept.task, task):
@@ -87,4 +89,9 @@ def _as_exact(kept: Kept, task: Task) -> bool:
 
 def _same_antennas(first: Task, second: Task) -> bool:
     pairs = (first.sources, second.sources), (first.receivers, second.receivers)
-    return all(np.array_equal(old.coordinates, new.coordinates) for old, new in pairs)
+    return all(
+        np.array_equal(getattr(old, each.name), getattr(new, each.name))
+        for old, new in pairs
+        if old is not new
+        for each in fields(old)
+    )

@@ -18,8 +18,9 @@ from hpcscatter.forward._tasks import shares_of, task_of
 from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._arrays import Array, check_kind
 from hpcscatter.problem._geometry import Domain
+from hpcscatter.problem._material import Slopes, contrast_change, maps_gradient
 from hpcscatter.problem._measurements import Measurements, acquisition_of
-from hpcscatter.problem._medium import Medium, refractive_index, same_medium
+from hpcscatter.problem._medium import Medium, VariableMedium, refractive_index, same_medium
 
 # Indices are rounded up to powers of this, so that similar media meet the same mesh.
 _INDEX_STEP = 1.12
@@ -49,9 +50,9 @@ class ForwardOperator:
         ranks_per_solve: how many ranks share each factorisation.
 
     Attributes:
-        acquisition: the set-up. It may be replaced by another of the same shape.
         index: the refractive index to resolve; by default that of each medium.
-        loss: the factor on Im q at each wavenumber, (W,); 1 by default.
+        loss: the factor on Im q at each wavenumber, (W,); 1 by default. A medium that has
+            a `material` follows that instead.
         tolerance: the part of the fields by which the engine may be off; 0 for its best.
         evaluations: how often a map has been brought to a new medium, over all workers.
 
@@ -81,7 +82,7 @@ class ForwardOperator:
         self._owns_team = not isinstance(comm, Team)
         self._team = comm if isinstance(comm, Team) else make_team(comm, ranks_per_solve)
         with self._guard():
-            self.acquisition = acquisition_of(like)
+            self._acquisition = acquisition_of(like)
             self.engine = choose_engine(engine, self.acquisition, solver, self._team)
             self._shares = shares_of(self.acquisition, self.engine, self._team.size)
         self.index: float | None = None
@@ -94,6 +95,22 @@ class ForwardOperator:
         self._most_kept, self._by_sources = self.acquisition.shape[0], False
         self._report: Callable[[int], None] = lambda which: None
         self._team.resources.callback(self._cache.close)
+
+    @property
+    def acquisition(self) -> Acquisition:
+        """The set-up. It may be replaced by another of the same shape; then `evaluate` again."""
+        return self._acquisition
+
+    @acquisition.setter
+    def acquisition(self, other: Acquisition) -> None:
+        check_kind("acquisition", other, Acquisition)
+        if other.shape != self._acquisition.shape:
+            raise InputError(
+                f"the set-up has the shape {other.shape}, not {self._acquisition.shape}; "
+                "make a new operator for it"
+            )
+        if other is not self._acquisition:
+            self._acquisition, self._active = other, []
 
     def evaluate(self, medium: Medium, wavenumbers: Sequence[int] | None = None) -> Array:
         """Return the scattered fields, (W, S, R), and take later derivatives at this medium.
@@ -110,8 +127,12 @@ class ForwardOperator:
             count, *block = self.acquisition.shape
             if self.index is None:
                 check_inside(medium, domain_of(self.acquisition))
-            self._medium, self._index = medium, self.index or _rounded_index(medium)
+            self._medium = medium
             self._active = list(range(count) if wavenumbers is None else wavenumbers)
+            self._indices = {
+                which: self.index or _rounded_index(medium.at(self.acquisition.background(which)))
+                for which in self._active
+            }
             self._current.clear()
             stale = [which for which in self._active if self._is_stale(which)]
             fields = np.zeros((len(stale), *block), complex)
@@ -127,7 +148,8 @@ class ForwardOperator:
     def jvp(self, change: Array) -> Array:
         """Return J δq, (W, S, R), for a complex change at the medium's nodes.
 
-        For acoustic physics the change is δq and δρ, stacked on a first axis.
+        For acoustic physics the change is δq and δρ, stacked on a first axis. If the medium has
+        a `material`, the same change is added to its contrast at every wavenumber.
         """
         with self._guard():
             return self._team.sum(self._local_jvp(change))
@@ -143,7 +165,7 @@ class ForwardOperator:
             total = np.zeros(self._change_shape(), complex)
             for which, rows, forward in self._maps():
                 block = weights(which) if callable(weights) else weights[self._active.index(which)]
-                total += self._with_loss(forward.vjp(np.asarray(block[rows], complex)), which)
+                total += self._from_contrast(forward.vjp(np.asarray(block[rows], complex)), which)
             return self._team.sum(total)
 
     def normal(self, change: Array, weigh: Callable[[int, Array], Array]) -> Array:
@@ -232,12 +254,14 @@ class ForwardOperator:
             raise InputError(f"the change has shape {np.shape(change)}, not {self._change_shape()}")
         pushed = np.zeros((len(self._active), *self.acquisition.shape[1:]), complex)
         for which, rows, forward in self._maps():
-            pushed[self._active.index(which), rows] = forward.jvp(self._with_loss(change, which))
+            pushed[self._active.index(which), rows] = forward.jvp(self._to_contrast(change, which))
         return pushed
 
     def _change_shape(self) -> tuple[int, ...]:
         if not (self._derivatives and self._active):
             raise InputError("derivatives need `derivatives=True`, and a call of evaluate first")
+        if isinstance(self._medium, VariableMedium) and self._medium.maps is not None:
+            return self._medium.maps.shape
         return (2,) * (self.acquisition.physics == "acoustic") + self._medium.q.shape
 
     def _rows(self, which: int) -> slice | None:
@@ -245,7 +269,8 @@ class ForwardOperator:
         return slice(sources.start, sources.stop) if sources else None
 
     def _task(self, which: int, sources: range | None = None) -> Task:
-        task = task_of(self.acquisition, which, self._index, sources, derivatives=self._derivatives)
+        index = self._indices[which]
+        task = task_of(self.acquisition, which, index, sources, derivatives=self._derivatives)
         group, by_sources = self._team.group, self._by_sources
         return replace(task, tolerance=self.tolerance, _group=group, _by_sources=by_sources)
 
@@ -271,8 +296,8 @@ class ForwardOperator:
         )
 
     def _solve(self, which: int, kept: Kept) -> Array:
-        medium, kept.medium = self._medium, None
-        if self.loss[which] != 1:
+        medium, kept.medium = self._medium.at(self.acquisition.background(which)), None
+        if medium is self._medium and self.loss[which] != 1:
             medium = replace(medium, q=self._with_loss(medium.q, which))
         if isinstance(kept.map, Iterative):
             kept.map.tolerance = self.tolerance
@@ -286,6 +311,22 @@ class ForwardOperator:
             )
         kept.medium = self._medium
         return fields
+
+    def _slopes(self, which: int) -> Slopes | None:
+        """∂q/∂maps at a wavenumber, if the medium's maps are the unknowns."""
+        if not (isinstance(self._medium, VariableMedium) and (law := self._medium._law)):
+            return None
+        return law.material.derivative(law.maps, self.acquisition.background(which), law.reference)
+
+    def _to_contrast(self, change: Array, which: int) -> Array:
+        slopes = self._slopes(which)
+        return self._with_loss(change, which) if slopes is None else contrast_change(slopes, change)
+
+    def _from_contrast(self, weights: Array, which: int) -> Array:
+        """The adjoint of `_to_contrast`."""
+        if (slopes := self._slopes(which)) is None:
+            return self._with_loss(weights, which)
+        return maps_gradient(slopes, weights, stacked=self.acquisition.physics == "acoustic")
 
     def _with_loss(self, values: Array, which: int) -> Array:
         factor = self.loss[which]

@@ -14,6 +14,8 @@ from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.forward._tasks import costs_of, task_of
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._arrays import check_kind
+from hpcscatter.problem._law_choice import with_material
+from hpcscatter.problem._material import Material
 from hpcscatter.problem._measurements import Measurements, acquisition_of, rms_field
 from hpcscatter.problem._medium import Medium, refractive_index
 
@@ -24,6 +26,7 @@ def simulate(
     *,
     mesh: str = "auto",
     engine: Engine | None = None,
+    material: str | Material | None = None,
     noise: float = 0.0,
     seed: int = 0,
     solver: str = "auto",
@@ -37,6 +40,8 @@ def simulate(
         like: gives the wavenumbers, sources, receivers, domain and physics.
         mesh: "auto", "coarse", "triangles:COUNT", "spectral:ORDER[:ELEMENTS]" or "volume[:NODES]".
         engine: an `Engine` of your own, in place of a mesh.
+        material: how q varies with frequency: "constant", "conductivity", "debye", "power" or a
+            `Material`. The medium is then that at the highest wavenumber. By default its own law.
         noise: rms of the complex Gaussian noise to add, over the rms field at each wavenumber.
         seed: of the noise.
         solver: "auto", "mumps" or "superlu".
@@ -58,6 +63,8 @@ def simulate(
     """
     with open_team(comm, ranks_per_solve) as team:
         check_kind("medium", medium, Medium)
+        if material is not None:
+            medium = with_material(medium, material, acquisition_of(like))
         acquisition = acquisition_for(medium, like)
         if not 0 <= noise < np.inf:
             raise InputError(f"the noise is {noise}; give a fraction of the field, such as 0.02")

@@ -6,6 +6,8 @@ from hpcscatter.problem._background import Background
 from hpcscatter.problem._detector import Detector
 from hpcscatter.problem._error_model import ErrorModel
 from hpcscatter.problem._geometry import Domain, Grid
+from hpcscatter.problem._laws import Conductivity, Constant, Debye, Lossless, Metal, PowerLaw
+from hpcscatter.problem._material import Material, WithDensity
 from hpcscatter.problem._measurements import Measurements
 from hpcscatter.problem._medium import Medium
 from hpcscatter.problem._result import Calibration, Chains, Result, Stage, Uncertainty
@@ -15,17 +17,25 @@ __all__ = [
     "Background",
     "Calibration",
     "Chains",
+    "Conductivity",
+    "Constant",
+    "Debye",
     "Detector",
     "Domain",
     "ErrorModel",
     "FarField",
     "Grid",
+    "Lossless",
+    "Material",
     "Measurements",
     "Medium",
+    "Metal",
     "MovingPoints",
     "PlaneWaves",
     "Points",
+    "PowerLaw",
     "Result",
     "Stage",
     "Uncertainty",
+    "WithDensity",
 ]

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._measurements import Measurements
-from hpcscatter.problem._medium import Medium
+from hpcscatter.problem._medium import Medium, VariableMedium
 
 # How the gravest warning begins.
 FIT_FAILED = "The fit failed"
@@ -90,7 +92,7 @@ class Result:
     """An image, with the evidence for it. Arrays of length W follow the data's wavenumbers.
 
     Attributes:
-        medium: the image.
+        medium: the image. If it has a `material`, its `q` is that at the highest wavenumber.
         data: the measurements that were inverted.
         predicted: the model's fields at the image plus the learned mean error, (W, S, R);
             NaN at wavenumbers that were not used.
@@ -138,3 +140,15 @@ class Result:
     rejected: Array | None = None
     calibration: Calibration | None = None
     metal: Array | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.medium, VariableMedium):
+            object.__setattr__(self, "medium", self.medium.fixed())
+
+    @property
+    def q_by_wavenumber(self) -> Array | None:
+        """The image at each of the data's wavenumbers, (W, ny, nx); None if it does not vary."""
+        if self.medium.material is None:
+            return None
+        backgrounds = map(self.data.acquisition.background, range(len(self.used)))
+        return np.array([self.medium.at(each).q for each in backgrounds])

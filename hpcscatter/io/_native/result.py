@@ -34,8 +34,9 @@ def result_version(result: Result) -> int:
 
 
 def result_entries(result: Result) -> dict[str, Any]:
+    table, wavenumbers = result.q_by_wavenumber, result.data.acquisition.wavenumbers
     values = {
-        **medium_entries(result.medium),
+        **medium_entries(result.medium, None if table is None else (wavenumbers, table)),
         **grouped("data", measurements_entries(result.data)),
         "predicted": result.predicted,
         "used": result.used,
