@@ -11,6 +11,7 @@ import waves
 import hpcscatter
 from hpcscatter import Measurements, invert, learn_from_samples
 from hpcscatter.forward import ForwardOperator
+from hpcscatter.inverse._adjustable import sensitivity_of
 from hpcscatter.inverse._instruments.antenna_faults import AntennaFaults
 from hpcscatter.inverse._instruments.learned_gain import LearnedGain
 from hpcscatter.learning._families import family
@@ -75,7 +76,7 @@ def test_an_instrument_s_derivatives_are_exact_and_adjoint(kind):
     if kind == "faults":
         instrument = AntennaFaults(LIKE, np.array([0.1, 0.2, 0.05]))
     instrument.parameters, step = rng.normal(size=(2, instrument.parameters.size))
-    before, linear = instrument.read(fields[1], 1), instrument.sensitivity(fields[1], 1)
+    before, linear = instrument.read(fields[1], 1), sensitivity_of(instrument, fields[1], 1)
     instrument.parameters = instrument.parameters + 1e-6 * step
     change = linear.jvp(step)
     assert waves.relative((instrument.read(fields[1], 1) - before) / 1e-6, change) < 1e-5

@@ -53,7 +53,7 @@ def dense_value(mixture, residual, shape, variance, scale):
         covariance = scale * factor @ factor.conj().T + np.diag(diagonal)
         error = (residual[source] - mixture.means[k, source])[kept]
         logs[k] -= np.vdot(error, np.linalg.solve(covariance, error)).real
-        logs[k] -= np.linalg.slogdet(covariance)[1] - np.log(shape[source, kept]).sum()
+        logs[k] -= np.linalg.slogdet(covariance)[1]
     return -special.logsumexp(logs)
 
 

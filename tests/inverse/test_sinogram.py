@@ -67,7 +67,7 @@ def test_the_focus_has_the_right_derivatives():
     focus, random = Focus(set_up(2, (5, 8))), np.random.default_rng(0)
     fields, weights = random.normal(size=(2, 2, 40, 2)) @ [1, 1j]
     focus.parameters = np.array([0.3])
-    here, slope = focus.read(fields, 0), focus.sensitivity(fields, 0).jvp(np.ones(1))
+    here, slope = focus.read(fields, 0), focus.sensitivity(fields, 0)[0]
     assert np.vdot(focus.vjp(fields, weights, 0), fields) == pytest.approx(np.vdot(weights, here))
     focus.parameters = focus.parameters + 1e-6
     assert relative((focus.read(fields, 0) - here) / 1e-6, slope) < 1e-4

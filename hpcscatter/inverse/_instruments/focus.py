@@ -1,13 +1,10 @@
 """Refocusing a detector's field, and the error of its stated distance as an unknown."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import fft
 
 from hpcscatter.forward._volume.engine import VolumeIntegral
 from hpcscatter.inverse._compile.request import Request
-from hpcscatter.mixture._density import squared
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._detector import Detector
@@ -33,13 +30,10 @@ def filtered(views: Array, detector: Detector, factors: Array) -> Array:
 
 
 def focus_of(request: Request) -> "Focus | None":
-    """Absorption, or the error of a cheap engine, would pass for an error of focus."""
+    """Absorption, or an error of a cheap engine that nothing corrects, would pass for defocus."""
     acquisition = request.data.acquisition
-    clear = (
-        not request.absorbs
-        and request.errors is None
-        and isinstance(request.chosen, VolumeIntegral)
-    )
+    cheap = request.errors is None and not isinstance(request.chosen, VolumeIntegral)
+    clear = not (request.absorbs or cheap)
     return Focus(acquisition) if clear and isinstance(acquisition.detection, Detector) else None
 
 
@@ -65,24 +59,9 @@ class Focus:
     def vjp(self, fields: Array, weights: Array, which: int) -> Array:
         return filtered(weights, self._detector, self._factors(which).conj())
 
-    def sensitivity(self, fields: Array, which: int) -> "_Slope":
+    def sensitivity(self, fields: Array, which: int) -> Array:
         slopes = 1j * self._lags[which] * self._factors(which)
-        return _Slope(filtered(fields, self._detector, slopes))
+        return filtered(fields, self._detector, slopes)[None]
 
     def _factors(self, which: int) -> Array:
         return np.exp(1j * self._lags[which] * self.parameters[0])
-
-
-class _Slope(NamedTuple):
-    """The derivative of the readings by the distance, (S, R)."""
-
-    values: Array
-
-    def jvp(self, step: Array) -> Array:
-        return step[0] * self.values
-
-    def vjp(self, weights: Array) -> Array:
-        return np.array([np.vdot(self.values, weights).real])
-
-    def diagonal(self, weights: Array) -> Array:
-        return np.array([np.sum(weights * squared(self.values))])

@@ -1,10 +1,7 @@
 """The gain that an error model puts on the modelled field."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from hpcscatter.mixture._density import squared
 from hpcscatter.problem._arrays import Array
 
 
@@ -29,24 +26,8 @@ class LearnedGain:
     def vjp(self, fields: Array, weights: Array, which: int) -> Array:
         return self._gain(which).conj() * weights
 
-    def sensitivity(self, fields: Array, which: int) -> "_Columns":
-        return _Columns(self._modes[:, which] * fields)
+    def sensitivity(self, fields: Array, which: int) -> Array:
+        return self._modes[:, which] * fields
 
     def _gain(self, which: int) -> Array:
         return self._gains[which] + np.tensordot(self.parameters, self._modes[:, which], 1)
-
-
-@dataclass(frozen=True, eq=False)
-class _Columns:
-    """The change of the readings for a unit step in each parameter, (J, S, R)."""
-
-    values: Array
-
-    def jvp(self, step: Array) -> Array:
-        return np.tensordot(step, self.values, 1)
-
-    def vjp(self, weights: Array) -> Array:
-        return np.tensordot(self.values, weights.conj(), 2).real
-
-    def diagonal(self, weights: Array) -> Array:
-        return (squared(self.values) * weights).sum(axis=(1, 2))

@@ -42,9 +42,9 @@ def learned_likelihoods(
     pairs = zip(mixtures, strengths(request, signal), strict=True)
     mixtures = [_scaled(mixture, ratio, recentred) for mixture, ratio in pairs]
     variances = model._gain_variances[indices_in(model, acquisition)]
-    likelihoods = list(
-        map(MixtureLikelihood, mixtures, signal, noises, request.stated_noise, variances)
-    )
+    pixels = getattr(acquisition.detection, "pixels", None)
+    each = zip(mixtures, signal, noises, request.stated_noise, variances, strict=True)
+    likelihoods = [MixtureLikelihood(*one, pixels) for one in each]
     for likelihood in likelihoods:
         likelihood.scales = _LEAST_ADAPTED_SCALE if recentred else 1.0, 1.0
     return likelihoods

@@ -37,10 +37,11 @@ class MixtureLikelihood(WhiteNoise):
         noise_std: Array | None = None,
         least: float = 0.0,
         gain_variance: float = 0.0,
+        pixels: tuple[int, ...] | None = None,
     ) -> None:
         self.mixture, self.gain_variance = mixture, gain_variance
         self.scale, self.scales, self.responsibilities = 1.0, (1.0, 1.0), mixture.weights
-        super().__init__(signal, noise_std, least)
+        super().__init__(signal, noise_std, least, pixels)
 
     def observe(self, signal: Array, noise_std: Array | None) -> None:
         super().observe(signal, noise_std)
@@ -56,13 +57,14 @@ class MixtureLikelihood(WhiteNoise):
         shifted = np.exp(logs - logs.max())
         self.responsibilities = shifted / shifted.sum()
         self._weighed = self.variance, self.scale
-        return -float(logs.max() + np.log(shifted.sum()))
+        return (self._log_shape - float(logs.max() + np.log(shifted.sum()))) / self.redundancy
 
     def gradient(self, residual: Array) -> Array:
-        return self._mix(residual, lambda k: 2 * self._inverse(residual - self.mixture.means[k], k))
+        means, factor = self.mixture.means, 2 / self.redundancy
+        return self._mix(residual, lambda k: factor * self._inverse(residual - means[k], k))
 
     def curvature(self, residual: Array, change: Array) -> Array:
-        return self._mix(residual, lambda k: 2 * self._inverse(change, k))
+        return self._mix(residual, lambda k: 2 / self.redundancy * self._inverse(change, k))
 
     def probe(self, residual: Array, draws: Array) -> Array:
         """Under the likeliest component."""
@@ -70,7 +72,7 @@ class MixtureLikelihood(WhiteNoise):
         k = int(self.responsibilities.argmax())
         floor, total = (part[k] for part in self._variances())
         shrink = self.scale / (total + np.sqrt(total * floor[:, None]))
-        return 2 * self._deflate(draws, shrink, k) / np.sqrt(floor)[:, None]
+        return 2 * self._deflate(draws, shrink, k) / np.sqrt(self.redundancy * floor)[:, None]
 
     def fit(self, residual: Array, predicted: Array, freedom: float) -> None:
         """Set ν and α to their most likely values.
@@ -99,6 +101,8 @@ class MixtureLikelihood(WhiteNoise):
             self.variance = max(least, self.variance * found / expected / freedom)
             if expected_error > 0:
                 self.scale = float(np.clip(self.scale * found_error / expected_error, *self.scales))
+        if self.pixels is not None:
+            self._fit_redundancy(self.white_part(residual))
 
     def unexplained(self, residual: Array) -> float:
         """The rms residual over the rms signal, with the learned error scaled down to the noise."""
@@ -111,7 +115,7 @@ class MixtureLikelihood(WhiteNoise):
 
     def white_part(self, residual: Array) -> Array:
         weights = np.where(self.whitening > 0, self.whitening, 1) ** 2
-        return self.variance / 2 * self.gradient(residual) / weights
+        return self.variance * self.redundancy / 2 * self.gradient(residual) / weights
 
     def share_apart(self, residual: Array, field: Array) -> float:
         """The share of a field that lies off the error's main axes, over that of white noise.

@@ -1,81 +1,160 @@
-"""White noise, a user's own likelihood, and what the inversion asks of any beyond the protocol."""
+"""Gaussian noise and discrepancy, and the adapter for a user's own likelihood."""
 
 import numpy as np
+from scipy import fft
 
+from hpcscatter.inverse._likelihoods.significance import least_evidence
 from hpcscatter.inverse._protocols import Likelihood
 from hpcscatter.mixture._density import squared
 from hpcscatter.problem._arrays import Array
 
+# The noise in proportion to the reading is tried at these multiples of the floor's variance.
+_RATIOS = np.array([0, *4.0 ** np.arange(-1, 8)])
+# The spectrum of a detector's errors is the mean over about this many views.
+_VIEWS = 32
+
 
 class WhiteNoise:
-    """Φ = Σ|r|²/ν + n ln ν at one wavenumber, over the measurements that count.
+    """Φ = Σ (|rᵢ|²/vᵢ + ln vᵢ)/ρ at one wavenumber, over the measurements that count.
+
+    The variances vᵢ have the mean ν. They are a floor, which has the shape of `noise_std`, and a
+    part in proportion to the power of the reading. A noise that was stated is believed: ν is
+    never below it, and what ν has beyond it is the model's `discrepancy`.
 
     Args:
         signal: the part of the data that the object causes, (S, R); NaN where there is none.
-        noise_std: if the noise differs between measurements, νI takes its shape.
+        noise_std: of each measurement, if that was stated.
+        least: the rms noise over the rms signal, below which ν does not go.
+        pixels: the shape of a detector, if neighbouring readings share their errors.
 
     Attributes:
-        variance: ν, which `fit` sets.
-        least: the rms noise over the rms signal, below which ν does not go.
+        variance: ν.
+        whitening: √(ν/vᵢ), (S, R), and 0 at the gaps.
+        proportional: the share of ν that is in proportion to the reading.
+        pairs: flat indices of readings that reciprocity makes equal, (2, n). Their differences
+            are noise whatever the image, so they show how it grows with the reading.
+        redundancy: ρ, the number of pixels to one independent error.
         count: n, the complex numbers observed. A real one counts as a half.
         power: the signal's mean square, for each of those.
     """
 
-    def __init__(self, signal: Array, noise_std: Array | None = None, least: float = 0.0) -> None:
-        self.least = least
+    def __init__(
+        self,
+        signal: Array,
+        noise_std: Array | None = None,
+        least: float = 0.0,
+        pixels: tuple[int, ...] | None = None,
+    ) -> None:
+        self.least, self.pixels, self.redundancy = least, pixels, 1.0
+        self.proportional, self.pairs = 0.0, np.zeros((2, 0), int)
         self.observe(signal, noise_std)
         self.variance = self.power
 
     def observe(self, signal: Array, noise_std: Array | None) -> None:
         """Take other measurements, as when some have been set aside."""
         measured = ~np.isnan(signal)
-        self._counts = measured.sum(axis=1) / (1 if np.iscomplexobj(signal) else 2)
+        self._each = 1.0 if np.iscomplexobj(signal) else 0.5
+        self._counts = self._each * measured.sum(axis=1)
         self.count = float(self._counts.sum())
-        self.whitening = measured.astype(float)
+        self._stated = measured.astype(float)
         if noise_std is not None and self.count:
             levels = noise_std[measured]
-            self.whitening[measured] = np.sqrt(np.mean(levels**2)) / levels
+            self._stated[measured] = np.sqrt(np.mean(levels**2)) / levels
         self.power = float(squared(signal[measured]).sum() / max(self.count, 1))
+        self._signal = signal
+        self.set_proportional(self.proportional)
+
+    def set_proportional(self, share: float) -> None:
+        self.proportional, self.whitening = share, self._stated
+        if share:
+            with np.errstate(divide="ignore"):
+                shape = (1 - share) / self._stated**2 + share * self._strengths(self._signal)
+            self.whitening = np.nan_to_num(1 / np.sqrt(shape))
+        self._weights = self.whitening**2
+        self._log_shape = -self._each * float(np.log(self._weights[self._stated > 0]).sum())
+
+    @property
+    def discrepancy(self) -> float:
+        """The rms error beyond the `least` noise, over the rms signal."""
+        return float(np.sqrt(max(self.variance / self.power - self.least**2, 0)))
 
     def value(self, residual: Array) -> float:
-        return self._energy(residual) / self.variance + self.count * np.log(self.variance)
+        energy = float(squared(self.whitening * residual).sum())
+        logs = self.count * np.log(self.variance) + self._log_shape
+        return (energy / self.variance + logs) / self.redundancy
 
     def gradient(self, residual: Array) -> Array:
         return self.curvature(residual, residual)
 
     def curvature(self, residual: Array, change: Array) -> Array:
-        return 2 / self.variance * self.whitening**2 * change
+        return self.precisions() * change
+
+    def precisions(self) -> Array:
+        """The curvature of each reading, (S, R), but for any learned error."""
+        return 2 / (self.variance * self.redundancy) * self._weights
 
     def probe(self, residual: Array, draws: Array) -> Array:
-        """Turn standard complex draws into the gradient that pure noise would cause."""
-        return 2 / np.sqrt(self.variance) * self.whitening * draws
+        return 2 / np.sqrt(self.variance * self.redundancy) * self.whitening * draws
 
     def fit(self, residual: Array, predicted: Array, freedom: float) -> None:
-        """Set ν to its most likely value.
-
-        `freedom` is the part of the data's degrees of freedom that the image has not used up.
-        """
-        found = self._energy(residual) / self.count / freedom
-        self.variance = max(self.least**2 * self.power, found)
+        """Set the variances, and ρ, to their most likely values."""
+        self._fit_proportional(residual)
+        self._fit_variance(residual, freedom)
+        self._fit_redundancy(residual)
 
     def unexplained(self, residual: Array) -> float:
         """The rms residual over the rms signal."""
-        return float(np.sqrt(self._energy(residual) / self.count / self.power))
+        return float(np.sqrt(squared(self._stated * residual).sum() / self.count / self.power))
 
     def expected(self, residual: Array) -> Array | float:
-        """The mean of the residual, under this likelihood."""
         return 0.0
 
     def white_part(self, residual: Array) -> Array:
-        """What should be plain noise: the residual, less what a learned error accounts for."""
+        """The residual, less what a learned error accounts for."""
         return residual
 
-    def _energy(self, residual: Array) -> float:
-        return float(squared(self.whitening * residual).sum())
+    def _fit_variance(self, residual: Array, freedom: float) -> None:
+        found = float(squared(self.whitening * residual).sum()) / self.count / freedom
+        self.variance = max(self.least**2 * self.power, found)
+
+    def _strengths(self, signal: Array) -> Array:
+        return self._each * squared(signal) / self.power
+
+    def _fit_proportional(self, residual: Array) -> None:
+        pairs = self.pairs[:, self._stated.flat[self.pairs].all(axis=0)]
+        differences = squared(np.subtract(*residual.flat[pairs])) / 2
+        if not differences.any():
+            return
+        floors = np.mean(1 / self._stated.flat[pairs] ** 2, axis=0)
+        shapes = floors + _RATIOS[:, None] * self._strengths(self._signal.flat[pairs].mean(axis=0))
+        sizes, count = np.mean(differences / shapes, axis=1), self._each * len(differences)
+        costs = count * (np.log(sizes) + np.log(shapes).mean(axis=1))
+        best = costs.argmin() if costs[0] - costs.min() > least_evidence(count) else 0
+        # What the residual holds beyond the noise is discrepancy, and belongs to the floor.
+        whole = self._each * squared(residual).sum() / self.count
+        share = sizes[best] * _RATIOS[best] / max(whole, sizes[best] * (1 + _RATIOS[best]))
+        if share != self.proportional:
+            self.set_proportional(float(share))
+
+    def _fit_redundancy(self, residual: Array) -> None:
+        """A detector samples the wave more finely than it varies, so neighbours share errors.
+
+        Counting each pixel would make the image follow them. For the spectrum S of the residual,
+        ρ = ⟨S²⟩/⟨S⟩².
+        """
+        if self.pixels is None:
+            return
+        some = slice(None, None, max(1, len(residual) // _VIEWS))
+        views = (self.whitening[some] * residual[some]).reshape(-1, *self.pixels)
+        spectrum = squared(fft.fftn(views, axes=range(1, views.ndim))).mean(axis=0)
+        if spectrum.any():
+            # The mean of n views' powers scatters, which adds 1/n to its mean square.
+            found = np.mean((spectrum / spectrum.mean()) ** 2) / (1 + 1 / len(views))
+            self.redundancy = max(1.0, float(found))
 
 
 class GivenLikelihood(WhiteNoise):
-    """A user's own. The white noise beneath it only describes the residual."""
+    """A user's own, with the defaults of `SelfFitting`. The white noise describes the residual."""
 
     def __init__(self, given: Likelihood, signal: Array, least: float) -> None:
         super().__init__(signal, None, least)
@@ -90,7 +169,17 @@ class GivenLikelihood(WhiteNoise):
     def curvature(self, residual: Array, change: Array) -> Array:
         return self.whitening * self._given.curvature(residual, self.whitening * change)
 
+    def fit(self, residual: Array, predicted: Array, freedom: float) -> None:
+        self._fit_variance(residual, freedom)
+        if hasattr(self._given, "fit"):
+            self._given.fit(residual, predicted, freedom)
+
+    def expected(self, residual: Array) -> Array | float:
+        return self._given.expected(residual) if hasattr(self._given, "expected") else 0.0
+
     def probe(self, residual: Array, draws: Array) -> Array:
+        if hasattr(self._given, "probe"):
+            return self.whitening * self._given.probe(residual, draws)
         # Exact if measurements are independent. Otherwise only the preconditioner is rougher.
         phases = np.exp(1j * np.angle(draws)) if np.iscomplexobj(residual) else np.sign(draws.real)
         diagonal = (phases.conj() * self.curvature(residual, phases)).real

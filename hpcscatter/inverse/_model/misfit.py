@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcscatter._errors import InputError
 from hpcscatter._parallel.team import Team
 from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.inverse._likelihoods.noise import WhiteNoise
+from hpcscatter.inverse._model.chain import Chain
 from hpcscatter.inverse._model.image import ImageSpace
 from hpcscatter.inverse._model.modes import smoothed, to_modes
 from hpcscatter.inverse._model.nuisance import Nuisance
@@ -36,16 +36,8 @@ class Curvature(NamedTuple):
     inner: Array
 
 
-class Misfit:
-    """Derivatives are taken at the image last given to `move_to`.
-
-    Attributes:
-        data: (W, S, R), NaN where there is no measurement that counts.
-        instruments: applied to the fields one after the other.
-        active: the wavenumbers in use.
-        inputs: what each instrument was given to read, at each of those.
-        fields, predicted, residuals: F, I(F) and r for each of those; r is zero at the gaps.
-    """
+class Misfit(Chain):
+    """The chain at the fields of the image last given to `move_to`, and its derivatives there."""
 
     def __init__(
         self,
@@ -56,12 +48,8 @@ class Misfit:
         data: Array,
         team: Team,
     ) -> None:
+        super().__init__(instruments, likelihoods, data)
         self.operator, self.space, self.team = operator, space, team
-        self.instruments, self.likelihoods, self.data = instruments, likelihoods, data
-        self.active: list[int] = []
-        self.predicted: dict[int, Array] = {}
-        self.residuals: dict[int, Array] = {}
-        self.inputs: dict[int, list[Array]] = {}
         self.nuisance = Nuisance(self)
 
     def move_to(self, image: Array) -> None:
@@ -75,36 +63,12 @@ class Misfit:
         with self.team.clock.phase("dense"):
             self.read()
             self.nuisance = Nuisance(self)
-            if self.nuisance:
-                self.nuisance.fit()
-
-    def read(self) -> None:
-        """Pass the fields through the instruments, as they are now."""
-        for which, fields in self.fields.items():
-            self.read_one(which, fields)
-
-    def read_one(self, which: int, values: Array) -> None:
-        self.inputs[which] = []
-        for instrument in self.instruments:
-            self.inputs[which].append(values)
-            values = np.asarray(instrument.read(values, which))
-        data = self.data[which]
-        if values.shape != data.shape:
-            raise InputError(
-                f"the instrument's readings have shape {values.shape}, not {data.shape}"
-            )
-        self.predicted[which] = values
-        self.residuals[which] = np.where(np.isnan(data), 0, data - values)
+            self.nuisance.fit()
 
     def value(self, chosen: Sequence[int] | None = None) -> float:
         """Φ of all the active wavenumbers, or of some; with the prior of the instruments."""
-        chosen = self.active if chosen is None else chosen
         with self.team.clock.phase("dense"):
-            values = (self.likelihoods[which].value(self.residuals[which]) for which in chosen)
-            return sum(values) + self.nuisance.penalty()
-
-    def unexplained(self, which: int) -> float:
-        return self.likelihoods[which].unexplained(self.residuals[which])
+            return self.data_term(chosen) + self.nuisance.penalty()
 
     def gradient(self) -> Array:
         with self.team.clock.phase("dense"):
@@ -118,10 +82,10 @@ class Misfit:
                 return self._to_image(self.operator.normal(change, self.field_curvature))
             pushed = zip(self.active, self.operator.jvp(change), strict=True)
             left = self.nuisance.project({which: self.forth(which, each) for which, each in pushed})
-            pulled = self.operator.vjp(
+            adjoint = self.operator.vjp(
                 lambda which: self.back(which, self.weigh(which, left[which]))
             )
-            return self._to_image(pulled)
+            return self._to_image(adjoint)
 
     def field_gradient(self, which: int) -> Array:
         """The gradient by one wavenumber's fields, (S, R)."""
@@ -144,9 +108,9 @@ class Misfit:
             return self.back(which, self.likelihoods[which].probe(self.residuals[which], draws))
 
         with self.team.clock.phase("dense"):
-            pulled = self.operator.vjp(weights)
+            adjoint = self.operator.vjp(weights)
             twice = np.iscomplexobj(self.data) and (self.operator.loss == 1).all()
-            probes = [self._to_image(turn * pulled) for turn in [1, -1j][: 1 + twice]]
+            probes = [self._to_image(turn * adjoint) for turn in [1, -1j][: 1 + twice]]
             window = reduce(np.multiply.outer, map(_taper, self.space.grid.shape))
             whole, inner = (
                 smoothed(np.mean([to_modes(each * probe) ** 2 for probe in probes], axis=0))
@@ -154,23 +118,8 @@ class Misfit:
             )
         return Curvature(whole, inner)
 
-    def _to_image(self, pulled: Array) -> Array:
-        return self.space.slopes(self.image) * self.space.gradient(pulled)
-
-    def weigh(self, which: int, change: Array) -> Array:
-        return self.likelihoods[which].curvature(self.residuals[which], change)
-
-    def forth(self, which: int, change: Array, first: int = 0) -> Array:
-        """The derivative of the instruments from the `first` on."""
-        for place in range(first, len(self.instruments)):
-            change = self.instruments[place].jvp(self.inputs[which][place], change, which)
-        return change
-
-    def back(self, which: int, weights: Array, first: int = 0) -> Array:
-        """The transpose of `forth`."""
-        for place in reversed(range(first, len(self.instruments))):
-            weights = self.instruments[place].vjp(self.inputs[which][place], weights, which)
-        return weights
+    def _to_image(self, adjoint: Array) -> Array:
+        return self.space.slopes(self.image) * self.space.gradient(adjoint)
 
 
 def _taper(count: int) -> Array:

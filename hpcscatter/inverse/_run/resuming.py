@@ -8,10 +8,10 @@ from hpcscatter._parallel.team import Team
 from hpcscatter._progress import log
 from hpcscatter._storage.atomic import PathLike
 from hpcscatter._storage.checkpoint import Checkpoint, stored_identity
+from hpcscatter.inverse._adjustable import Adjustable
 from hpcscatter.inverse._compile.request import MEDIA, Request
 from hpcscatter.inverse._learned.parts import fingerprint
 from hpcscatter.inverse._model.estimate import Estimate
-from hpcscatter.inverse._model.nuisance import Adjustable
 from hpcscatter.inverse._priors.gaussian import Information
 from hpcscatter.inverse._priors.matern import Matern
 from hpcscatter.inverse._run.continuation import Continuation
