@@ -5,7 +5,7 @@ import numpy as np
 from hpcscatter.io._native.store import Stored
 from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._antennas import FarField, MovingPoints, PlaneWaves, Points
-from hpcscatter.problem._detector import Detector
+from hpcscatter.problem._detector import Detector, Microscope
 from hpcscatter.problem._error_model import ErrorModel
 from hpcscatter.problem._measurements import Measurements, rms_field
 from hpcscatter.problem._medium import Medium
@@ -31,7 +31,8 @@ def _set_up(acquisition: Acquisition) -> str:
     sending = "line source(s)" if acquisition.dimension == 2 else "point source(s)"
     if isinstance(acquisition.illumination, PlaneWaves):
         sending = "plane wave(s)"
-    kinds = {FarField: "far-field angle(s)", MovingPoints: "moving receiver(s)", Detector: "pixels"}
+    kinds: dict[type, str] = {FarField: "far-field angle(s)", MovingPoints: "moving receiver(s)"}
+    kinds |= {Detector: "pixels", Microscope: "pixels"}
     return (
         f"{count} wavenumber(s) from {real.min():.4g} to {real.max():.4g}, "
         f"{f'Im up to {loss:.4g}, ' if loss else ''}{sources} {sending}, "
@@ -58,6 +59,13 @@ def _sizes(acquisition: Acquisition) -> list[str]:
                 f"detector {antennas.distance / wavelength:.3g} wavelengths behind the axis, with "
                 f"{wavelength / antennas.pixel_size:.3g} pixels to a wavelength; "
                 f"its views span {np.degrees(np.ptp(antennas.angles)):.3g} degrees"
+            )
+        elif isinstance(antennas, Microscope):
+            lines.append(
+                f"objective of aperture {antennas.aperture:g}, with "
+                f"{wavelength / antennas.pixel_size:.3g} pixels to a wavelength; the light reaches "
+                f"the aperture {np.hypot(*antennas.illumination.T).max():.3g}, and "
+                f"{np.count_nonzero(~antennas.bright)} view(s) are dark-field"
             )
     return lines
 

@@ -5,6 +5,7 @@ from hpcscatter.forward._engine import Cost, Engine, ForwardMap, Task
 from hpcscatter.forward._jacobian import jacobian
 from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.forward._simulate import simulate
+from hpcscatter.forward._slices.engine import MultiSlice
 from hpcscatter.forward._volume.engine import VolumeIntegral
 from hpcscatter.forward._volume.rytov import Rytov
 
@@ -14,6 +15,7 @@ __all__ = [
     "FiniteElements",
     "ForwardMap",
     "ForwardOperator",
+    "MultiSlice",
     "Rytov",
     "Task",
     "VolumeIntegral",

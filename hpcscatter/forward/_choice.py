@@ -8,10 +8,11 @@ from hpcscatter._parallel.team import Team
 from hpcscatter.forward._backend import choose_solver
 from hpcscatter.forward._elements.engine import FiniteElements
 from hpcscatter.forward._engine import Engine
+from hpcscatter.forward._slices.engine import MultiSlice
 from hpcscatter.forward._volume.engine import VolumeIntegral
 from hpcscatter.forward._volume.rytov import Rytov
 from hpcscatter.problem._acquisition import Acquisition
-from hpcscatter.problem._detector import Detector
+from hpcscatter.problem._detector import Detector, Microscope
 
 
 def engine_named(engine: Engine | str, acquisition: Acquisition) -> Engine:
@@ -31,10 +32,16 @@ def engine_named(engine: Engine | str, acquisition: Acquisition) -> Engine:
             f"the mesh {engine} solves only in 2D, and has no detector; "
             "give `mesh='auto'`, or volume:NODES"
         )
+    if isinstance(engine, VolumeIntegral) and isinstance(acquisition.detection, Microscope):
+        raise InputError("the volume integral has no microscope; give `mesh='auto'`")
     return engine
 
 
 def _built_in(name: str, acquisition: Acquisition) -> Engine:
+    if name in ("auto", "coarse") and isinstance(acquisition.detection, Microscope):
+        return MultiSlice()
+    if match := re.fullmatch(r"multislice(?::([0-9]{1,9}))?", name):
+        return MultiSlice(int(match[1]) if match[1] else None)
     if name in ("auto", "coarse") and not _suits_elements(acquisition):
         return VolumeIntegral(coarse=name == "coarse")
     if name == "rytov":
@@ -45,7 +52,7 @@ def _built_in(name: str, acquisition: Acquisition) -> Engine:
         return FiniteElements(name)
     raise InputError(
         f"unknown mesh {name!r}; give auto, coarse, triangles:COUNT, spectral:ORDER[:ELEMENTS], "
-        "volume[:NODES] or rytov"
+        "volume[:NODES], multislice[:SLICES] or rytov"
     )
 
 

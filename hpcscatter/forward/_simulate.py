@@ -11,9 +11,11 @@ from hpcscatter._progress import Progress, log
 from hpcscatter.forward._choice import engine_argument
 from hpcscatter.forward._engine import Engine, name_of, resolves
 from hpcscatter.forward._operator import ForwardOperator
+from hpcscatter.forward._slices.prediction import check_depth, photographed
 from hpcscatter.forward._tasks import costs_of, task_of
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._arrays import check_kind
+from hpcscatter.problem._detector import Microscope
 from hpcscatter.problem._law_choice import with_material
 from hpcscatter.problem._material import Material
 from hpcscatter.problem._measurements import Measurements, acquisition_of, rms_field
@@ -49,7 +51,8 @@ def simulate(
         ranks_per_solve: how many ranks share each factorisation.
 
     Returns:
-        The measurements, with `scattered` of the shape (W, S, R).
+        The measurements, with `scattered` of the shape (W, S, R). Like a microscope's
+        intensities, they are intensities too.
 
     Raises:
         InputError: for a bad argument, or a job that cannot fit in memory.
@@ -72,6 +75,10 @@ def simulate(
         operator = ForwardOperator(
             acquisition, engine=chosen, derivatives=False, solver=solver, comm=team
         )
+        if isinstance(acquisition.detection, Microscope):
+            # With an index given, the medium may go on beyond the domain, as a sample does.
+            check_depth(medium, acquisition)
+            operator.index = index
         costs = costs_of(acquisition, operator.engine, index, derivatives=False)
         top = int(np.abs(acquisition.wavenumbers).argmax())
         require_memory(
@@ -92,6 +99,11 @@ def simulate(
             work[which], f"wavenumber {acquisition.wavenumbers[which]:.4g} done"
         )
         scattered = operator.evaluate(medium)
+        if (
+            isinstance(acquisition.detection, Microscope)
+            and getattr(like, "quantity", 0) == "intensity"
+        ):
+            return photographed(acquisition, scattered, noise, seed)
         if noise:
             draws = np.random.default_rng(seed).normal(size=(*scattered.shape, 2)) @ [1, 1j]
             scattered += noise * rms_field(scattered)[:, None, None] * draws / np.sqrt(2)

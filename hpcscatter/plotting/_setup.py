@@ -11,9 +11,10 @@ from hpcscatter._display import Display
 from hpcscatter.plotting._colours import BLUE, INK, ORANGE, RULE
 from hpcscatter.plotting._panel import TICK_SIZE, Chart, Table, thinned
 from hpcscatter.plotting._words import PLAIN, counted, number, span
-from hpcscatter.problem import Acquisition, Detector, FarField, Measurements, PlaneWaves, Points
+from hpcscatter.problem import Acquisition, FarField, Measurements, PlaneWaves, Points
 from hpcscatter.problem._acquisition import domain_of
 from hpcscatter.problem._arrays import Array
+from hpcscatter.problem._detector import Camera
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +49,7 @@ def setup_table(data: Measurements, display: Display) -> Table:
     acquisition, domain = data.acquisition, domain_of(data.acquisition)
     count, sources, receivers = acquisition.shape
     wavenumbers, detection = acquisition.wavenumbers.real, acquisition.detection
-    if isinstance(detection, Detector):
+    if isinstance(detection, Camera):
         hearing = f"a detector of {' × '.join(map(str, detection.pixels))} pixels"
     else:
         kinds = {Points: "point", FarField: "far-field direction"}
@@ -76,7 +77,7 @@ def scale_sentence(acquisition: Acquisition) -> str:
     domain, per_length = domain_of(acquisition), acquisition.wavenumbers.real / (2 * np.pi)
     wide = span(*(number(domain.longer_side * end(per_length)) for end in (np.min, np.max)))
     text = f"The domain is {wide} wavelengths wide."
-    if isinstance(acquisition.detection, Detector):
+    if isinstance(acquisition.detection, Camera):
         pitch = number(acquisition.detection.pixel_size * per_length.max())
         text += f" The pixels are {pitch} wavelengths apart."
     elif len(points := _positions(acquisition)):
@@ -132,7 +133,7 @@ def _draw_setup(data: Measurements, shown: list[int], axes: Axes) -> None:
         places = views[0]
         _dots(axes, views[1:].reshape(-1, 2), "lightsteelblue", None)
         _dots(axes, places, BLUE, "receivers")
-    if not isinstance(detection, Detector):
+    if not isinstance(detection, Camera):
         _name_some(axes, places, data.receiver_names, BLUE, centre, -1)
 
     axes.fill([x0, x1, x1, x0], [y0, y0, y1, y1], fc=RULE, ec=INK, lw=0.5, zorder=0, label="domain")

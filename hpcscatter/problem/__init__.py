@@ -3,7 +3,7 @@
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._antennas import FarField, MovingPoints, PlaneWaves, Points
 from hpcscatter.problem._background import Background
-from hpcscatter.problem._detector import Detector
+from hpcscatter.problem._detector import Detector, Microscope
 from hpcscatter.problem._error_model import ErrorModel
 from hpcscatter.problem._geometry import Domain, Grid
 from hpcscatter.problem._laws import Conductivity, Constant, Debye, Lossless, Metal, PowerLaw
@@ -30,6 +30,7 @@ __all__ = [
     "Measurements",
     "Medium",
     "Metal",
+    "Microscope",
     "MovingPoints",
     "PlaneWaves",
     "Points",

@@ -19,7 +19,7 @@ from hpcscatter.problem._antennas import (
 )
 from hpcscatter.problem._arrays import Array, checked_array, real_if_possible
 from hpcscatter.problem._background import Background, checked_bath
-from hpcscatter.problem._detector import Detector
+from hpcscatter.problem._detector import Camera
 from hpcscatter.problem._geometry import Domain, checked_domain
 
 Physics = Literal["scalar", "te", "acoustic", "maxwell"]
@@ -38,9 +38,9 @@ class Acquisition:
         wavenumbers: κ of the background, (W,), in any order; Im κ > 0 if it is lossy.
         sources: `PlaneWaves` or `Points`. An array stands for the angles of plane waves, (S,),
             or for positions, (S, 2) or (S, 3).
-        receivers: `Points`, `MovingPoints`, `FarField` or `Detector`. An array stands for
-            positions, (R, 2) or (R, 3); for those of each source, (S, R, 2) or (S, R, 3); or for
-            the angles of the far-field pattern, (R,).
+        receivers: `Points`, `MovingPoints`, `FarField`, `Detector` or `Microscope`. An array
+            stands for positions, (R, 2) or (R, 3); for those of each source, (S, R, 2) or
+            (S, R, 3); or for the angles of the far-field pattern, (R,).
         domain: the bounds of the box that holds the scatterer, if it is known.
         physics: "scalar" is Δu + κ²(1 + q)u = 0; "te" is ∇·(∇u/ε) + κ²u = 0 with q = ε − 1;
             "acoustic" is ρ∇·(∇u/ρ) + κ²(1 + q)u = 0; "maxwell" is ∇×∇×E − κ²(1 + q)E = 0 in 3D,
@@ -148,7 +148,7 @@ class Acquisition:
                 f"'receivers' has shape {self.receivers.shape}, but there are "
                 f"{len(self.sources)} sources; give one row of positions for each"
             )
-        if isinstance(self.detection, Detector) and not _faces(self.detection, self.illumination):
+        if isinstance(self.detection, Camera) and not _faces(self.detection, self.illumination):
             raise InputError(
                 "a detector faces the plane wave of each view; give the sources as "
                 "PlaneWaves(detector.directions)"
@@ -192,10 +192,10 @@ def _following(wavenumbers: Array, earlier: Array, *arrays: Any) -> list[Any]:
     return [each if len(wavenumbers) == len(earlier) else None for each in arrays]
 
 
-def _faces(detector: Detector, sources: Sources) -> bool:
+def _faces(detector: Camera, sources: Sources) -> bool:
     return (
         isinstance(sources, PlaneWaves)
-        and len(sources) == len(detector.angles)
+        and len(sources) == len(detector.coordinates)
         and np.allclose(sources.directions, detector.directions, atol=SAME_WITHIN)
     )
 

@@ -14,7 +14,7 @@ from scipy import special
 
 from hpcscatter._errors import InputError
 from hpcscatter.problem._arrays import Array, checked_array, real_if_possible
-from hpcscatter.problem._detector import Detector
+from hpcscatter.problem._detector import Camera, Detector, Microscope
 
 # A direction that is further than this from unit length is more likely a position.
 _UNIT_WITHIN = 1e-2
@@ -212,12 +212,12 @@ class MovingPoints(_Antennas):
 
 
 Sources = PlaneWaves | Points
-Receivers = Points | MovingPoints | FarField | Detector
+Receivers = Points | MovingPoints | FarField | Detector | Microscope
 
 
 def polarisations_of(antennas: Sources | Receivers) -> Array | None:
     """A detector has none."""
-    return None if isinstance(antennas, Detector) else antennas.polarisations
+    return None if isinstance(antennas, Camera) else antennas.polarisations
 
 
 def identities(antennas: Sources | Receivers) -> Array:
@@ -231,6 +231,8 @@ def direct_field(wavenumber: complex, sources: Sources, receivers: Receivers) ->
     """What the receivers hear with no object, (S, R); NaN where that is not finite."""
     if isinstance(receivers, FarField):
         return np.full((len(sources), len(receivers)), np.nan, complex)
+    if isinstance(receivers, Microscope):
+        return np.outer(receivers.bright, np.ones(len(receivers), complex))
     if isinstance(receivers, Detector):
         return np.full((len(sources), len(receivers)), np.exp(1j * wavenumber * receivers.distance))
     places, sent = receivers.positions, sources.polarisations

@@ -18,12 +18,13 @@ from hpcscatter.io._native.measurements import QUANTITIES
 from hpcscatter.problem._acquisition import LARGEST_ANGLE
 from hpcscatter.problem._arrays import Array
 
-# Our names for the arrays of fields, then for those of time traces and of sinograms.
+# Our names for the arrays of fields, then for those of time traces, sinograms and micrographs.
 NAMES = (
     *("wavenumbers", "frequencies", *SOURCE_KEYS, *RECEIVER_KEYS, *QUANTITIES, "incident"),
     *("noise_std", "domain", "source_names", "receiver_names"),
     *("traces", "reference_traces", "time", "wave_speed"),
     *("field", "angles", "wavelength", "medium_index", "pixel_size", "distance"),
+    *("illumination", "aperture"),
 )
 # Each set holds different ways to give one thing.
 _RIVALS = (

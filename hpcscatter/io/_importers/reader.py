@@ -22,6 +22,8 @@ from hpcscatter.io._importers.options import Options, Scan
 from hpcscatter.io._importers.scans import open_scan
 from hpcscatter.io._importers.tables.antennas import placed
 from hpcscatter.io._native.measurements import QUANTITIES
+from hpcscatter.io._native.micrographs import read_micrographs
+from hpcscatter.io._native.store import contents_of
 from hpcscatter.problem._acquisition import domain_of
 from hpcscatter.problem._antennas import MovingPoints, Points
 from hpcscatter.problem._geometry import checked_domain
@@ -126,6 +128,9 @@ def _read(scan: Scan, given: Options, stack: ExitStack) -> Measurements:
         # What reading the first file used up applies to the second again.
         again = replace(options, **given.given() | {"incident": source})
         empty = open_scan(source, again, stack, partial=True)
+    if contents_of(scan.entries) == "micrographs":
+        options.allow("micrographs", "conjugate")
+        return read_micrographs(scan.entries, options.domain, conjugate=options.conjugate)
     scan = placed(scan.changed({}, incident=None))
     fields = any(key in scan.entries for key in QUANTITIES)
     if not fields and "traces" in scan.entries:

@@ -87,7 +87,7 @@ def _from_arrays(entries: Entries, options: Options, partial: bool) -> Scan:
         entries = entries.within("data")
     elif entries.format() is not None:
         remedy = "give a file of fields"
-        expect(entries, "measurements", "time traces", "a sinogram", remedy=remedy)
+        expect(entries, "measurements", "time traces", "a sinogram", "micrographs", remedy=remedy)
     if partial and entries.format():
         options = Options(domain=options.domain)  # Its conventions are ours.
     elif partial:

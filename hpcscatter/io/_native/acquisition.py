@@ -19,12 +19,13 @@ from hpcscatter.problem._antennas import (
     polarisations_of,
 )
 from hpcscatter.problem._arrays import Array, checked_array
-from hpcscatter.problem._detector import Detector
+from hpcscatter.problem._detector import Detector, Microscope
 from hpcscatter.problem._geometry import checked_domain
 
 # The ways to give each, of which a file holds one.
 SOURCE_KEYS = ("sources", "directions")
 RECEIVER_KEYS = ("receivers", "receiver_angles", "receiver_directions")
+_MICROSCOPE_KEYS = ("illumination", "pixels", "pixel_size", "aperture", "medium_index", "focus")
 
 
 def acquisition_entries(acquisition: Acquisition) -> dict[str, Any]:
@@ -53,12 +54,18 @@ def acquisition_entries(acquisition: Acquisition) -> dict[str, Any]:
             "detector/pixel_size": detector.pixel_size,
             "detector/distance": detector.distance,
         }
+    elif isinstance(detector, Microscope):
+        values["receivers"] = None
+        values |= {f"microscope/{key}": getattr(detector, key) for key in _MICROSCOPE_KEYS}
     return values
 
 
 def acquisition_version(acquisition: Acquisition) -> int:
-    """Version 1 has scalar waves in 2D, and receivers that stand still. Version 3 has vectors."""
-    if acquisition.physics == "maxwell":
+    """Version 1 has scalar waves in 2D, and receivers that stand still.
+
+    Version 3 adds vector waves and microscopes.
+    """
+    if acquisition.physics == "maxwell" or isinstance(acquisition.detection, Microscope):
         return 3
     plain = acquisition.dimension == 2 and acquisition.physics == "scalar"
     return 1 if plain and isinstance(acquisition.detection, Points | FarField) else 2
@@ -122,6 +129,10 @@ def read_sources(entries: Entries, dimension: int, count: int | None, remedy: st
 
 
 def read_receivers(entries: Entries, dimension: int, remedy: str = "") -> Receivers:
+    if "microscope/illumination" in entries:
+        tilts = entries.read("microscope/illumination")
+        rest: list[Any] = [entries.vector(f"microscope/{key}") for key in _MICROSCOPE_KEYS[1:]]
+        return Microscope(tilts, *rest)
     if "detector/angles" in entries:
         keys = ("angles", "pixels", "pixel_size", "distance")
         angles, pixels, pitch, distance = (entries.vector(f"detector/{key}") for key in keys)

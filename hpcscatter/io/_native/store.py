@@ -7,7 +7,7 @@ from hpcscatter._storage.atomic import PathLike
 from hpcscatter.io._containers.entries import Entries, blaming, no_such
 from hpcscatter.io._containers.opening import TABLES, container_of, open_entries, write_entries
 from hpcscatter.io._export import export_image, is_export
-from hpcscatter.io._native import error_model, measurements, medium, result
+from hpcscatter.io._native import error_model, measurements, medium, micrographs, result
 from hpcscatter.problem._error_model import ErrorModel
 from hpcscatter.problem._measurements import Measurements
 from hpcscatter.problem._medium import Medium
@@ -19,6 +19,7 @@ _CONTENTS = {
     measurements.FORMAT: "measurements",
     medium.FORMAT: "a medium",
     error_model.FORMAT: "an error model",
+    micrographs.FORMAT: "micrographs",
     "hpcscatter-traces": "time traces",
     "hpcscatter-sinogram": "a sinogram",
     "hpcscatter-error-samples": "error samples",
@@ -48,6 +49,8 @@ def save(value: Stored, path: PathLike) -> None:
     """
     if isinstance(value, Stored) and is_export(path):
         export_image(value, path)
+    elif isinstance(value, Measurements) and micrographs.are_micrographs(value):
+        write_entries(path, micrographs.FORMAT, 1, micrographs.micrographs_entries(value))
     elif isinstance(value, Measurements):
         version = measurements.measurements_version(value)
         write_entries(path, measurements.FORMAT, version, measurements.measurements_entries(value))
@@ -84,6 +87,8 @@ def load(path: PathLike) -> Stored:
         contents = contents_of(entries)
         if contents == "measurements":
             return measurements.as_scattered(measurements.read_stored_measurements(entries))
+        if contents == "micrographs":
+            return micrographs.read_micrographs(entries)
         if contents == "a medium":
             return medium.read_medium(entries)
         if contents == "a result":
@@ -140,6 +145,8 @@ def contents_of(entries: Entries) -> str | None:
                 f"its format, {claim!r}, is not known; correct it or upgrade hpcscatter"
             )
         return _CONTENTS[claim]
+    if "illumination" in entries and "aperture" in entries:
+        return "micrographs"
     telltales = {
         "scattered": "measurements",
         "total": "measurements",

@@ -1,0 +1,1 @@
+"""The multi-slice engine, for a microscope."""

@@ -1,0 +1,93 @@
+"""The format of micrographs: a fixed sample under tilted light."""
+
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcscatter._errors import InputError
+from hpcscatter.io._containers.entries import Entries
+from hpcscatter.problem._acquisition import Acquisition
+from hpcscatter.problem._antennas import PlaneWaves
+from hpcscatter.problem._arrays import Array, checked_array
+from hpcscatter.problem._detector import Microscope, positive_number
+from hpcscatter.problem._measurements import Measurements
+
+FORMAT = "hpcscatter-micrographs"
+_NEEDS = (
+    "micrographs need 'field' or 'intensity', 'illumination', 'aperture', 'wavelength', "
+    "'medium_index', 'pixel_size' and 'domain'"
+)
+
+
+def are_micrographs(data: Measurements) -> bool:
+    """Whether the format holds all that the data say."""
+    others = data.total, data.incident, data.source_names, data.receiver_names
+    return (
+        isinstance(data.acquisition.detection, Microscope)
+        and data.acquisition.shape[0] == 1
+        and not data.acquisition.wavenumbers.imag.any()
+        and all(each is None for each in others)
+    )
+
+
+def micrographs_entries(data: Measurements) -> dict[str, Any]:
+    camera = cast(Microscope, data.acquisition.detection)
+    frames, shape = data.values[0], (-1, *camera.pixels)
+    if data.intensity is None:
+        frames = frames + camera.bright[:, None]
+    return {
+        "intensity" if data.scattered is None else "field": _compact(frames.reshape(shape)),
+        "noise_std": None if data.noise_std is None else _compact(data.noise_std.reshape(shape)),
+        "illumination": camera.illumination,
+        "focus": camera.focus if camera.focus.any() else None,
+        "aperture": camera.aperture,
+        "wavelength": 2 * np.pi * camera.medium_index / data.acquisition.wavenumbers[0],
+        "medium_index": camera.medium_index,
+        "pixel_size": camera.pixel_size,
+        "domain": data.acquisition.domain,
+    }
+
+
+def read_micrographs(
+    entries: Entries, domain: ArrayLike | None = None, *, conjugate: bool = False
+) -> Measurements:
+    if "field" in entries and "intensity" in entries:
+        raise InputError("it has both 'field' and 'intensity'; keep one of them")
+    key = "intensity" if "intensity" in entries else "field"
+    tilts, shape = np.atleast_2d(entries.read("illumination", _NEEDS)), entries.entry(key).shape
+    tilts = tilts.T if tilts.shape[1] != 2 else tilts
+    if len(shape) != 3 or shape[0] != len(tilts):
+        raise InputError(
+            f"'{key}' has shape {shape}, and 'illumination' has {len(tilts)} views; give views × "
+            "rows × columns, and (a, b) for each view"
+        )
+    wavelength, index, pitch, aperture = (
+        positive_number(name, entries.read(name, _NEEDS))
+        for name in ("wavelength", "medium_index", "pixel_size", "aperture")
+    )
+    focus = entries.vector("focus") if "focus" in entries else 0.0
+    camera = Microscope(tilts, shape[1:], pitch, aperture, index, focus)
+    acquisition = Acquisition(
+        [2 * np.pi * index / wavelength],
+        PlaneWaves(camera.directions),
+        camera,
+        entries.vector("domain", _NEEDS) if domain is None else domain,
+    )
+    frames = entries.read(key).reshape(acquisition.shape)
+    noise = entries.read("noise_std") if "noise_std" in entries else None
+    if noise is not None:
+        noise = noise.reshape(acquisition.shape) if noise.shape == shape else noise.squeeze()
+    if key == "intensity":
+        return Measurements(acquisition, noise_std=noise, intensity=frames)
+    field = checked_array(key, frames, gaps=True)
+    if field.dtype.kind != "c":
+        raise InputError("'field' is real; give the complex field, or call it 'intensity'")
+    field = field.conj() if conjugate else field
+    return Measurements(acquisition, field - camera.bright[:, None], noise)
+
+
+def _compact(values: Array) -> Array:
+    """In single precision if that loses nothing, as with a camera's counts."""
+    single = values.astype(np.complex64 if np.iscomplexobj(values) else np.float32)
+    return single if np.array_equal(single, values, equal_nan=True) else values
