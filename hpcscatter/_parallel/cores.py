@@ -47,6 +47,11 @@ def usable_cores(root: Path = Path("/")) -> int:
     return max(1, math.floor(min(count, _quota(root))))
 
 
+def processors_of_node(root: Path = Path("/")) -> float:
+    """The processors that the ranks of this node share. A bound rank's affinity says less."""
+    return min(os.cpu_count() or 1, _quota(root))
+
+
 def _core_of(processor: int, root: Path) -> str:
     siblings = root / f"sys/devices/system/cpu/cpu{processor}/topology/thread_siblings_list"
     try:

@@ -11,6 +11,7 @@ from typing import Any
 from hpcscatter._errors import InputError
 from hpcscatter._parallel.cores import usable_cores
 from hpcscatter._parallel.launch import detect_launch, step_variables
+from hpcscatter._parallel.waiting import SLEEP_VARIABLE
 
 OPEN_MPI = "Open MPI"
 
@@ -89,8 +90,7 @@ def launch_prefix(mpi: Any, ranks: int) -> tuple[list[str], dict[str, str]]:
             "OMPI_MCA_btl": "self,vader",
         }
     if ranks > usable_cores():
-        # A rank that spins while it waits takes the core from the rank that it waits for.
-        defaults |= {"OMPI_MCA_mpi_yield_when_idle": "1"}
+        defaults[SLEEP_VARIABLE] = "1"
     # A launcher that sees SLURM starts a job step, which waits for ever inside another step.
     hidden = step_variables()
     inherited = {name: value for name, value in os.environ.items() if name not in hidden}

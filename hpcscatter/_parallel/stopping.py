@@ -1,4 +1,4 @@
-"""The request to stop early, which every rank obeys at the team's next meeting."""
+"""The request to stop early, which every rank obeys before the team's next collective."""
 
 import signal
 import threading

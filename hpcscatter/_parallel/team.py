@@ -10,9 +10,7 @@ from __future__ import annotations
 
 import copy
 import math
-import os
 import pickle
-import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -24,6 +22,7 @@ from numpy.typing import ArrayLike, NDArray
 from hpcscatter._errors import HpcscatterError, InputError, Interrupted
 from hpcscatter._parallel.clock import Clock
 from hpcscatter._parallel.stopping import stop_reason
+from hpcscatter._parallel.waiting import wait
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm as Communicator
@@ -36,24 +35,11 @@ Window = tuple[range, range]
 _SHARED = "_hpcscatter_shared"
 _LARGEST_MESSAGE_BYTES = 2**30  # MPI 3 counts in 32-bit integers
 _TAG = 20_180  # of point-to-point messages, to keep them apart from the caller's
-_SECONDS_OF_SPINNING = 5e-5
 
 
 def split_evenly(count: int, parts: int, part: int) -> range:
     """Return one of `parts` consecutive, nearly equal pieces of range(count)."""
     return range(count * part // parts, count * (part + 1) // parts)
-
-
-def _complete(request: Any) -> None:
-    """Wait without holding the core: MPICH spins, and starves a rank that shares it."""
-    patience = time.perf_counter() + _SECONDS_OF_SPINNING
-    try:
-        while not request.Test():
-            if time.perf_counter() > patience:
-                os.sched_yield()
-    finally:
-        # Ctrl-C must not free the buffers of a collective that is under way.
-        request.Wait()
 
 
 class Ranks:
@@ -87,7 +73,7 @@ class Ranks:
         self.synchronise()
         with self.clock.phase("communication"):
             for pair in zip(*pieces, strict=True):
-                _complete(self.comm.Iallreduce(*pair))
+                wait(self.comm.Iallreduce(*pair))
         return total
 
     def gather(self, value: T) -> list[T]:
@@ -114,13 +100,13 @@ class Ranks:
         joined = np.empty(int(lengths.sum()), np.uint8)
         self.synchronise()
         if len(joined) <= _LARGEST_MESSAGE_BYTES:
-            _complete(comm.Iallgatherv(mine, [joined, lengths.tolist()]))
+            wait(comm.Iallgatherv(mine, [joined, lengths.tolist()]))
             return joined
         for rank, part in enumerate(np.split(joined, np.cumsum(lengths)[:-1])):
             if rank == self.rank:
                 part[:] = mine
             for piece in _pieces(part):
-                _complete(comm.Ibcast(piece, rank))
+                wait(comm.Ibcast(piece, rank))
         return joined
 
     def redistribute(
@@ -143,7 +129,7 @@ class Ranks:
                 for piece in _pieces(array)
             ]
             for request in requests:
-                _complete(request)
+                wait(request)
             received[self.rank] = block[_overlap(mine, target)]
             for rank, part in enumerate(parts):
                 part += received[rank]
@@ -215,7 +201,7 @@ class Team(Ranks):
             message = memoryview(packed if self.is_root else bytearray(length))
             self.synchronise()
             for start in range(0, length, _LARGEST_MESSAGE_BYTES):
-                self.world.comm.Bcast(message[start : start + _LARGEST_MESSAGE_BYTES])
+                wait(self.world.comm.Ibcast(message[start : start + _LARGEST_MESSAGE_BYTES]))
             return cast(T, value if self.is_root else pickle.loads(message))
 
     @contextmanager
@@ -247,7 +233,7 @@ class Team(Ranks):
             return flag
         count = np.zeros(1, np.int32)
         with self.clock.phase("waiting"):
-            _complete(ranks.comm.Iallreduce(np.array([flag], np.int32), count))
+            wait(ranks.comm.Iallreduce(np.array([flag], np.int32), count))
         return bool(count[0])
 
     def _raise_everywhere(self, error: BaseException | None) -> None:

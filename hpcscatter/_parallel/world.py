@@ -15,6 +15,7 @@ from hpcscatter._parallel.launcher import (
     slurm_interface,
     start_mpi,
 )
+from hpcscatter._parallel.waiting import pause_inside_mpich, shares_cores
 
 _SECONDS_BETWEEN_LOOKS_AT_PARENT = 0.5
 
@@ -35,7 +36,11 @@ def join_world(launch: Launch) -> Any | None:
         raise _wrong_launcher(mpi, f"{launch.launcher} started this job")
     if launch.launcher == "srun" and is_open_mpi and "PMIX_RANK" not in os.environ:
         raise _wrong_launcher(mpi, f"srun started {launch.tasks} tasks without PMIx to join them")
+    if shares_cores():
+        os.environ.setdefault("OMPI_MCA_mpi_yield_when_idle", "1")
     start_mpi()
+    if shares_cores():
+        pause_inside_mpich(mpi)
     size = mpi.COMM_WORLD.Get_size()
     if size == 1 and ((launch.tasks or 1) > 1 or launch.rank > 0):
         raise _wrong_launcher(

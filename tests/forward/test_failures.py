@@ -63,8 +63,6 @@ def fail_at(count):
 )
 def test_a_failure_at_any_call_on_any_rank_reaches_all(comm, monkeypatch, opening, mesh):
     need_mumps()
-    if comm.size > 2:
-        pytest.skip("MUMPS spins while it waits, which takes minutes on too few cores")
     monkeypatch.setattr(_cache, "KEPT_BYTES", 0)
     for failing in range(comm.size):
         for count in itertools.count():

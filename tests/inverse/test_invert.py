@@ -312,8 +312,6 @@ def test_ranks_give_the_image_of_one_process(comm, kind):
     }.get(kind, {})
     if kind == "shared":
         waves.need_mumps()
-        if comm.size > 2:
-            pytest.skip("MUMPS spins while it waits, which takes minutes on too few cores")
     images = []
     for each, group in ((None, 1), (comm, comm.size if kind == "shared" else 1)):
         if kind == "mixture":

@@ -1,0 +1,87 @@
+"""How a rank waits for the others.
+
+An MPI library polls while it waits. That is fastest on a core of its own, but on a shared core it
+takes the time from the very rank that it waits for. Ranks that share cores therefore sleep, in our
+own collectives and in those of MUMPS.
+"""
+
+import atexit
+import ctypes
+import os
+import time
+from functools import cache
+from typing import Any
+
+from hpcscatter._parallel.cores import processors_of_node
+
+SLEEP_VARIABLE = "HPCSCATTER_SLEEP"
+# How many ranks MPICH's launcher and Open MPI's have started on this node.
+_LOCAL_SIZE_VARIABLES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
+# A sleep is this fraction of the wait so far, which bounds the delay that it can add.
+_SLEEP_FRACTION_ON_SHARED_CORE, _SLEEP_FRACTION_ON_OWN_CORE = 0.25, 0.01
+_SHORTEST_SLEEP_SECONDS = 2e-5
+_LONGEST_SLEEP_SECONDS = 2e-3
+_MPIX_STREAM_NULL = 0x3C000000  # from MPICH's mpi.h
+
+
+@cache
+def shares_cores() -> bool:
+    """Whether this node has more ranks than processors, or HPCSCATTER_SLEEP says so."""
+    if chosen := os.environ.get(SLEEP_VARIABLE):
+        return chosen != "0"
+    counts = (os.environ.get(name, "") for name in _LOCAL_SIZE_VARIABLES)
+    return any(count.isdecimal() and int(count) > processors_of_node() for count in counts)
+
+
+def wait(request: Any) -> None:
+    """Complete a non-blocking call."""
+    began = time.perf_counter()
+    try:
+        while not request.Test():
+            _pause(time.perf_counter() - began)
+    finally:
+        # Ctrl-C must not free the buffers of a collective that is under way.
+        request.Wait()
+
+
+def _pause(waited: float) -> None:
+    """Sleep, unless the wait has been short so far."""
+    fraction = _SLEEP_FRACTION_ON_SHARED_CORE if shares_cores() else _SLEEP_FRACTION_ON_OWN_CORE
+    if fraction * waited > _SHORTEST_SLEEP_SECONDS:
+        time.sleep(min(fraction * waited, _LONGEST_SLEEP_SECONDS))
+    elif not shares_cores():
+        # On a shared core this would give away a whole time slice for each message.
+        os.sched_yield()
+
+
+@cache
+def pause_inside_mpich(mpi: Any) -> None:
+    """Make MPICH pause in blocking calls too, from now until the process exits.
+
+    None of its settings reaches MPI_Probe, in which MUMPS waits. But from version 4.3 it calls
+    functions of ours each time that it polls. Open MPI has a setting, which `join_world` makes.
+    """
+    library = ctypes.CDLL(mpi.__file__)
+    if mpi.get_vendor()[0] != "MPICH" or not hasattr(library, "MPIX_Async_start"):
+        return
+    began = last = 0.0
+    done = False
+
+    @ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
+    def on_poll(_: int) -> bool:
+        nonlocal began, last
+        now = time.perf_counter()
+        if now - last > _SHORTEST_SLEEP_SECONDS:  # the rank has worked since the last poll
+            began = now
+        _pause(now - began)
+        last = time.perf_counter()
+        return done
+
+    @atexit.register
+    def remove(_keep_alive: Any = on_poll) -> None:
+        # MPI_Finalize would wait for the function, and runs after Python has ended.
+        nonlocal done
+        done = True
+        library.MPIX_Stream_progress(_MPIX_STREAM_NULL)
+
+    library.MPIX_Async_start(on_poll, None, _MPIX_STREAM_NULL)
