@@ -14,7 +14,7 @@ from hpcscatter._version import __version__
 if _typing.TYPE_CHECKING:
     from hpcscatter.experiment import Forecast, forecast, run_experiment, try_model
     from hpcscatter.forward import jacobian, simulate
-    from hpcscatter.inverse import Matern, invert
+    from hpcscatter.inverse import Matern, invert, plan_inversion
     from hpcscatter.io import load, read_measurements, save
     from hpcscatter.learning import Equipment, TruerModel, learn, learn_from_samples
     from hpcscatter.mixture import ComplexGaussianMixture
@@ -24,7 +24,7 @@ if _typing.TYPE_CHECKING:
 _PACKAGES = {
     "experiment": ("Forecast", "forecast", "run_experiment", "try_model"),
     "forward": ("jacobian", "simulate"),
-    "inverse": ("Matern", "invert"),
+    "inverse": ("Matern", "invert", "plan_inversion"),
     "io": ("load", "read_measurements", "save"),
     "learning": ("Equipment", "TruerModel", "learn", "learn_from_samples"),
     "mixture": ("ComplexGaussianMixture",),
@@ -54,6 +54,7 @@ __all__ = [
     "learn",
     "learn_from_samples",
     "load",
+    "plan_inversion",
     "read_measurements",
     "run_experiment",
     "save",

@@ -147,7 +147,7 @@ def _add_image_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, team: Team) -> None:
     from hpcscatter._storage.atomic import check_output
     from hpcscatter._storage.checkpoint import remove_checkpoint
-    from hpcscatter.inverse._compile.request import Request
+    from hpcscatter.inverse._compile.compiler import plan_inversion
     from hpcscatter.inverse._invert import invert
     from hpcscatter.io._containers.opening import check_suffix
     from hpcscatter.io._export import EXPORT_SUFFIXES
@@ -163,11 +163,10 @@ def run(args: argparse.Namespace, team: Team) -> None:
     team.on_root(lambda: check_output(figure, inputs) if figure else None)
     data, options = read_data(args.data, args, team), team.on_root(lambda: _options(args))
     if args.dry_run:
-        request = Request(data=data, **options)
-        known = {name: getattr(args, name) for name in ("prior", "resolution")}
-        print_forecast(
-            "invert", data, args, team, mesh=str(request.chosen), adapt=request.adapts, **known
-        )
+        plan = plan_inversion(data, **options)
+        if team.is_root:
+            print(plan)
+        print_forecast("invert", plan, args, team)
         return
 
     folder = checkpoint_folder(args.output)

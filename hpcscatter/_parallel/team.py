@@ -204,6 +204,13 @@ class Team(Ranks):
                 wait(self.world.comm.Ibcast(message[start : start + _LARGEST_MESSAGE_BYTES]))
             return cast(T, value if self.is_root else pickle.loads(message))
 
+    def agree(self, value: T) -> T:
+        """The first rank's value. Whatever decides the next collective must pass through here.
+
+        Ranks on unlike processors round differently, and could otherwise take different branches.
+        """
+        return value if self.world.size == 1 else self.on_root(lambda: value)
+
     @contextmanager
     def guard(self) -> Iterator[None]:
         """Raise on every rank what any rank raises in the block."""
@@ -283,8 +290,11 @@ def make_team(comm: Communicator | None, ranks_per_solve: int = 1) -> Team:
 
 
 @contextmanager
-def open_team(comm: Communicator | None, ranks_per_solve: int = 1) -> Iterator[Team]:
-    """Make a guarded team, and close its resources afterwards."""
+def open_team(comm: Communicator | Team | None, ranks_per_solve: int = 1) -> Iterator[Team]:
+    """Make a guarded team, and close its resources afterwards. One that is open stays so."""
+    if isinstance(comm, Team):
+        yield comm
+        return
     team = make_team(comm, ranks_per_solve)
     with team.resources, team.guard():
         yield team

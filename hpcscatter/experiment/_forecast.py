@@ -13,19 +13,17 @@ from hpcscatter._progress import duration
 from hpcscatter.forward._choice import engine_named
 from hpcscatter.forward._engine import Cost, Engine
 from hpcscatter.forward._tasks import costs_of, shares_of
+from hpcscatter.inverse._compile.compiler import plan_inversion
 from hpcscatter.inverse._compile.footprint import (
     BANDWIDTH,
     GROUP_SPEED_UP,
-    Footprint,
     typical_index,
 )
-from hpcscatter.inverse._compile.schedule import group_stages
-from hpcscatter.inverse._compile.windows import plan_windows
-from hpcscatter.inverse._instruments.view_recentring import is_too_large
-from hpcscatter.inverse._model.modes import nodes_for
+from hpcscatter.inverse._compile.schedule import footprint_of
+from hpcscatter.inverse._plan import Plan
 from hpcscatter.learning._fitting import COPIES_WITH_FIELDS, learning_bytes
 from hpcscatter.learning._truer import TruerModel, true_acquisition, truer_model
-from hpcscatter.problem._acquisition import Acquisition, domain_of
+from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._measurements import Measurements, acquisition_of
 
 # Python with its libraries, before any work.
@@ -59,7 +57,7 @@ class Forecast:
 
 def forecast(
     task: Literal["simulate", "learn", "invert"],
-    like: Acquisition | Measurements,
+    like: Acquisition | Measurements | Plan,
     *,
     mesh: str = "auto",
     ranks: int = 1,
@@ -73,14 +71,12 @@ def forecast(
     """Estimate a job's size, memory and time, for a contrast of about 0.5. Nothing is solved.
 
     Args:
-        like: the set-up.
+        like: the set-up; or the plan of an inversion, which has its own options.
         ranks: how many there will be; they need not exist here.
         count, truer: as for `learn`.
         prior, adapt, resolution: as for `invert`.
     """
-    acquisition = acquisition_of(like)
-    if task == "invert" and mesh == "auto" and is_too_large(acquisition):
-        mesh, adapt = "rytov", True
+    acquisition = acquisition_of(like.data if isinstance(like, Plan) else like)
     choice = engine_named(str(mesh), acquisition)
     for name, value in {"ranks": ranks, "ranks_per_solve": ranks_per_solve, "count": count}.items():
         if not isinstance(value, Integral) or value < 1:
@@ -89,23 +85,22 @@ def forecast(
         raise InputError(f"{ranks} rank(s) do not divide into groups of {ranks_per_solve}")
     job = _Job(acquisition, ranks // ranks_per_solve, ranks_per_solve)
     if task == "simulate":
-        memory, seconds = job.simulation(choice)
+        costs, (memory, seconds) = job.costs(choice), job.simulation(choice)
     elif task == "learn":
         truth = truer_model(truer)
         true = replace(job, acquisition=true_acquisition(truth, acquisition, False))
         costs = job.costs(choice) + true.costs(engine_named(truth.engine, true.acquisition))
         memory, seconds = job.learning(costs, count)
-        unknowns = max(cost.unknowns for cost in costs)
-        return Forecast(unknowns, _START_BYTES + memory, _START_SECONDS + seconds)
     elif task == "invert":
-        footprint = job.inversion(choice, prior == "tv", adapt, resolution)
+        if not isinstance(like, Plan):
+            data = Measurements(acquisition, np.ones(acquisition.shape, complex))
+            like = plan_inversion(data, mesh=mesh, prior=prior, adapt=adapt, resolution=resolution)
+        footprint = footprint_of(like, job.workers, job.group)
         memory, seconds = footprint.bytes(), sum(footprint.seconds())
+        costs = footprint.costs + footprint.adapt * job.costs(job.accurate)
     else:
         raise InputError(f"unknown task {task!r}; give simulate, learn or invert")
-    meshes = {choice, job.accurate} if adapt else {choice}
-    unknowns = max(cost.unknowns for each in meshes for cost in job.costs(each))
-    if task == "invert" and footprint.windowed:
-        unknowns = max(cost.unknowns for cost in footprint.costs)
+    unknowns = max(cost.unknowns for cost in costs)
     return Forecast(unknowns, _START_BYTES + memory, _START_SECONDS + seconds)
 
 
@@ -144,24 +139,6 @@ class _Job:
         fitting = _EM_SECONDS_PER_VALUE * share * receivers + _EM_SECONDS_PER_COVARIANCE
         sent = _EM_TRAFFIC * 16 * count * math.prod(self.acquisition.shape) * (self.workers > 1)
         return memory, sampling + wavenumbers * sources * fitting + sent / BANDWIDTH
-
-    def inversion(self, choice: Engine, tv: bool, adapt: bool, resolution: int | None) -> Footprint:
-        wavenumbers, domain = self.acquisition.wavenumbers.real, domain_of(self.acquisition)
-        increasing = np.argsort(wavenumbers).tolist()
-        windows = plan_windows(self.acquisition, choice, increasing)
-        top = wavenumbers.max()
-        nodes = resolution or nodes_for(self.acquisition, top, sharp=tv, windowed=bool(windows))
-        return Footprint(
-            acquisition=self.acquisition,
-            engine=choice,
-            stages=windows or group_stages(wavenumbers, increasing),
-            windowed=bool(windows),
-            pixels=round(np.prod(nodes * domain.sides / domain.longer_side)),
-            workers=self.workers,
-            group=self.group,
-            sharp=tv,
-            adapt=adapt,
-        )
 
     @property
     def _speed_up(self) -> float:

@@ -16,7 +16,7 @@ from hpcscatter._storage.atomic import check_output, write_failure
 from hpcscatter._storage.checkpoint import Checkpoint, remove_checkpoint, stored_identity
 from hpcscatter.experiment._inputs import Inputs, data_of, open_media, read_inputs
 from hpcscatter.experiment._trials import try_model, without_warnings
-from hpcscatter.inverse._compile.request import Request
+from hpcscatter.inverse._compile.compiler import plan_inversion
 from hpcscatter.inverse._invert import invert
 from hpcscatter.io._native.store import load_error_model, load_result, save
 from hpcscatter.learning._learn import learn
@@ -91,7 +91,7 @@ def compare(
         team.on_root(lambda: _prepare_folder(folder, inputs.paths))
         data = data_of(inputs, computing)
         # Bad options are refused now, not after the learning.
-        Request(data=data, **inputs.options)
+        plan_inversion(data, **inputs.options)
         identity = {**experiment.identity(), "seed": computing["seed"], "scattered": data.values}
         steps = _Steps(folder, identity, team, resume, computing)
         for value, file in ((data, "data.h5"), (truth, "truth.h5")):

@@ -137,9 +137,9 @@ class Judging(Protocol):
         """Whether the fields can be trusted to a few percent."""
 
 
-def name_of(engine: Engine) -> str:
-    """What results and error models call an engine: its `str`, or else its class."""
-    return str(engine) if type(engine).__str__ is not object.__str__ else type(engine).__name__
+def name_of(part: object) -> str:
+    """What results call an engine or another part: its `str`, or else its class."""
+    return str(part) if type(part).__str__ is not object.__str__ else type(part).__name__
 
 
 def resolves(engine: Engine, task: Task) -> bool:

@@ -2,28 +2,15 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields
 from typing import Literal
 
-from hpcscatter._parallel.memory import require_memory
-from hpcscatter._parallel.team import Communicator, Team, open_team
-from hpcscatter._progress import log
-from hpcscatter._storage.checkpoint import Checkpoint
+from hpcscatter._parallel.team import Communicator, open_team
 from hpcscatter.forward._engine import Engine
-from hpcscatter.inverse._compile.assembly import make_review
-from hpcscatter.inverse._compile.request import Request
-from hpcscatter.inverse._compile.schedule import footprint_of
-from hpcscatter.inverse._learned.doubts import reason_to_drop_model
-from hpcscatter.inverse._posterior.laplace import Laplace
-from hpcscatter.inverse._posterior.mcmc import run_chains
+from hpcscatter.inverse._compile.compiler import plan_inversion
+from hpcscatter.inverse._compile.options import Options
 from hpcscatter.inverse._priors.matern import Matern
 from hpcscatter.inverse._protocols import Instrument, Likelihood, Prior, ProximalPrior
-from hpcscatter.inverse._run.continuation import Continuation
-from hpcscatter.inverse._run.outcome import result_of, with_costs
-from hpcscatter.inverse._run.resuming import as_begun, identity_of, restore, save_stage
-from hpcscatter.inverse._verdict.findings import Finding, on_the_request
-from hpcscatter.inverse._verdict.judgement import judge
-from hpcscatter.mixture._fit import checked_seed
 from hpcscatter.problem._acquisition import Physics
 from hpcscatter.problem._error_model import ErrorModel
 from hpcscatter.problem._measurements import Measurements
@@ -63,6 +50,8 @@ def invert(
     seed: int = 0,
 ) -> Result:
     """Recover the contrast q, going from the lowest wavenumber to the highest.
+
+    This runs the plan that `plan_inversion` makes of the same arguments.
 
     Args:
         data: the measurements, with their set-up.
@@ -111,65 +100,7 @@ def invert(
         >>> invert(data, resolution=24).medium.error(bump) < 0.1
         True
     """
+    arguments = locals()
+    options = {each.name: arguments[each.name] for each in fields(Options)}
     with open_team(comm, ranks_per_solve) as team:
-        request = Request(
-            data=data,
-            errors=errors,
-            adapt=adapt,
-            mesh=mesh,
-            engine=engine,
-            instrument=instrument,
-            likelihood=likelihood,
-            prior=prior,
-            noise=noise,
-            absorbing=absorbing,
-            conductivity=conductivity,
-            bounds=bounds,
-            start=start,
-            prior_mean=prior_mean,
-            support=support,
-            known=known,
-            physics=physics,
-            metal=metal,
-            resolution=resolution,
-            update=update,
-            uncertainty=uncertainty,
-            mcmc=mcmc,
-            seed=checked_seed(seed),
-        )
-        if resume:
-            request = as_begun(request, checkpoint, team)
-        _require_room(request, team)
-        run = Continuation(request, make_review(request, solver, team))
-        saved = Checkpoint(checkpoint, identity_of(request), team, resume=resume)
-        for finding in (early := on_the_request(request)):
-            log.warning("%s", finding.text)
-
-        restore(run, saved)
-        run.run(lambda: save_stage(run, saved))
-        if dropped := reason_to_drop_model(request, run.misfit):
-            request = replace(request, errors=None)
-            run = Continuation(request, make_review(request, solver, team))
-            run.run(lambda: None)
-        result = result_of(run)
-        verdict, findings = judge(run)
-        if dropped:
-            findings.insert(0, Finding(dropped, "doubtful"))
-            verdict = "doubtful" if verdict == "fits" else verdict
-        result = replace(result, verdict=verdict, warnings=tuple(each.text for each in findings))
-        for finding in findings:
-            if finding not in early:
-                log.warning("%s", finding.text, extra={"finding": True})
-        if uncertainty or mcmc:
-            laplace = Laplace(request, run.objective, run.estimate)
-            result = replace(result, uncertainty=laplace.summary())
-            if mcmc:
-                result = replace(result, chains=run_chains(laplace, mcmc, request.seed))
-        return with_costs(result, run.objective.operators, team)
-
-
-def _require_room(request: Request, team: Team) -> None:
-    # Each rank runs chains of its own.
-    ranks = (1, 1) if request.mcmc else (team.size, team.group.size)
-    needed = footprint_of(request, *ranks).bytes(sparing=True)
-    require_memory(needed, team, "this inversion")
+        return plan_inversion(data, **options).run(checkpoint=checkpoint, resume=resume, comm=team)

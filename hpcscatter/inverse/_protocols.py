@@ -73,3 +73,35 @@ class ProximalPrior(Protocol):
 
     def proximal(self, image: Array, step: float) -> Array:
         """Return the x that minimises ½‖x − image‖² + step·R(x)."""
+
+
+@runtime_checkable
+class AnalysisPrior(ProximalPrior, Protocol):
+    """A `ProximalPrior` of the form R(x) = f(Lx), where f has a cheap proximal map.
+
+    A step then needs only that map, and not R's own. For total variation L is the gradient.
+    """
+
+    def transform(self, image: Array) -> Array:
+        """Return Lx, of any shape."""
+
+    def transpose(self, values: Array) -> Array:
+        """Return Lᵀy, of an image's shape."""
+
+    def gram(self, shape: tuple[int, ...]) -> Array:
+        """Return the eigenvalues of LᵀL, for the cosine modes of an image of this shape."""
+
+    def shrink(self, values: Array, step: float) -> Array:
+        """Return the y that minimises ½‖y − values‖² + step·f(y)."""
+
+
+@runtime_checkable
+class WeightedPrior(Protocol):
+    """A `ProximalPrior` whose `weight` follows the data."""
+
+    @property
+    def weight(self) -> float | None:
+        """The factor on R."""
+
+    def weighted(self, curvature: Array) -> ProximalPrior:
+        """Return the prior for one step, given the misfit's Hessian's diagonal in the modes."""

@@ -11,7 +11,6 @@ from benchmarks.pieces import kept
 from benchmarks.reference import TRUTHS, find
 from hpcscatter import Matern, Medium
 from hpcscatter.inverse._model.modes import from_modes
-from hpcscatter.inverse._priors.matern import matern_variances
 from hpcscatter.learning._families import family
 from hpcscatter.problem import Grid
 
@@ -25,7 +24,7 @@ CASES = [("Matérn", RIGHT), ("Matérn", "defaults"), ("bumps", "defaults"), ("s
 
 def draw_from_prior(rng: np.random.Generator, prior: Matern = PRIOR) -> Medium:
     grid = Grid.over(SQUARE, 192)
-    modes = np.sqrt(matern_variances(prior, grid)) * rng.normal(size=grid.shape)
+    modes = np.sqrt(prior.variances(grid)) * rng.normal(size=grid.shape)
     return Medium.on_grid(grid, from_modes(modes[None])[0])
 
 

@@ -18,9 +18,9 @@ from hpcscatter.inverse._calibration.antennas import Faults, find_faults
 from hpcscatter.inverse._calibration.gains import EFFECTS, SelfCalibration
 from hpcscatter.inverse._calibration.outliers import find_outliers
 from hpcscatter.inverse._calibration.readings import direct_fields
-from hpcscatter.inverse._compile.assembly import make_review
-from hpcscatter.inverse._compile.request import Request
+from hpcscatter.inverse._compile.compiler import plan_inversion
 from hpcscatter.inverse._instruments.intensity import Intensity
+from hpcscatter.inverse._run.assembly import make_review
 from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._verdict.noise import beyond_gains, independent_noise
 from hpcscatter.mixture._density import complex_normal
@@ -235,11 +235,11 @@ def test_the_instruments_pass_the_taylor_test(direct):
 
 
 def test_the_misfit_with_its_gains_eliminated_has_the_right_derivatives():
-    request = Request(
+    plan = plan_inversion(
         data=Measurements(LIKE, total=gains(3, 1, 3, 8, 1) * (clean() + DIRECT)), resolution=12
     )
     with open_team(None) as team:
-        misfit = make_review(request, "superlu", team).misfit
+        misfit = make_review(plan.replace(solver="superlu"), team).misfit
         misfit.active, image = [0, 1], medium(nodes=12).q[None]
         for likelihood in misfit.likelihoods:
             likelihood.variance /= 1e4

@@ -8,8 +8,8 @@ from waves import SQUARE, angles, medium, ring
 import hpcscatter
 from hpcscatter import Acquisition, Measurements
 from hpcscatter._parallel.team import open_team
-from hpcscatter.inverse._compile.assembly import make_review
-from hpcscatter.inverse._compile.request import Request
+from hpcscatter.inverse._compile.compiler import plan_inversion
+from hpcscatter.inverse._run.assembly import make_review
 
 LIKE = Acquisition([3, 6, 9], angles(8), ring(32), SQUARE)
 
@@ -49,10 +49,10 @@ def test_a_dielectric_beside_it_is_not_taken_for_metal():
 
 
 def test_the_logarithm_of_the_loss_passes_the_taylor_test():
-    request = Request(data=Measurements(LIKE, perfect_conductor(0.4)), metal=True, resolution=8)
+    plan = plan_inversion(data=Measurements(LIKE, perfect_conductor(0.4)), metal=True, resolution=8)
     image, change = np.random.default_rng(0).uniform(0.1, 1, (2, 2, 8, 8))
     with open_team(None) as team:
-        misfit, values = make_review(request, "superlu", team).misfit, []
+        misfit, values = make_review(plan.replace(solver="superlu"), team).misfit, []
         misfit.active = [0]
         for step in (1e-5, -1e-5, 0):
             misfit.move_to(image + step * change)

@@ -13,8 +13,7 @@ from waves import CHEAP, SQUARE, relative
 from hpcscatter import Matern, Measurements
 from hpcscatter._parallel.team import open_team
 from hpcscatter.inverse import Gains, check_derivatives
-from hpcscatter.inverse._compile.assembly import make_review
-from hpcscatter.inverse._compile.request import Request
+from hpcscatter.inverse._compile.compiler import plan_inversion
 from hpcscatter.inverse._compile.schedule import group_stages
 from hpcscatter.inverse._likelihoods.mixture import MixtureLikelihood
 from hpcscatter.inverse._likelihoods.noise import WhiteNoise
@@ -24,8 +23,9 @@ from hpcscatter.inverse._optimisers import proximal
 from hpcscatter.inverse._optimisers.conjugate_gradients import conjugate_gradients
 from hpcscatter.inverse._priors import total_variation as tv
 from hpcscatter.inverse._priors.choice import Penalty
-from hpcscatter.inverse._priors.gaussian import GaussianPrior, paper_variances
-from hpcscatter.inverse._priors.matern import matern_variances, most_likely_matern
+from hpcscatter.inverse._priors.gaussian import GaussianPrior, PaperPrior
+from hpcscatter.inverse._priors.matern import most_likely_matern
+from hpcscatter.inverse._run.assembly import make_review
 from hpcscatter.mixture._density import BlockMixture, complex_normal
 from hpcscatter.problem import Grid
 from hpcscatter.problem._geometry import Domain
@@ -104,9 +104,11 @@ def test_the_built_in_likelihoods_pass_the_public_check():
 @contextmanager
 def misfit_for(**options):
     gains = Gains(np.tile(1 + 0.1j * np.arange(24), (3, 1, 1)))
-    request = Request(**{"data": waves.data(), "resolution": 10, "instrument": gains, **options})
+    plan = plan_inversion(
+        **{"data": waves.data(), "resolution": 10, "instrument": gains, **options}
+    )
     with open_team(None) as team:
-        misfit = make_review(request, "superlu", team).misfit
+        misfit = make_review(plan.replace(solver="superlu"), team).misfit
         misfit.active = [0, 1]
         image, *changes = 0.1 * np.random.default_rng(0).normal(size=(3, *misfit.space.shape))
         image[1:] = 0.01 + np.abs(image[1:])
@@ -164,7 +166,7 @@ def test_the_probe_estimates_the_hessians_diagonal():
 @pytest.mark.parametrize("grid", [GRID, Grid.over((0, 1, 0, 2, 0, 1), 7)], ids=["2D", "3D"])
 def test_the_priors_pass_the_taylor_test(grid):
     mean, image, change = np.random.default_rng(0).normal(size=(3, 2, *grid.shape))
-    for variances in (paper_variances(grid), matern_variances(Matern(1, 0.2, 2), grid)):
+    for variances in (PaperPrior().variances(grid), Matern(1, 0.2, 2).variances(grid)):
         check_derivatives(GaussianPrior(variances, mean), image, tolerance=1e-7)
     steps = tv.differences(image)
     gradient = 30 * tv.differences_transposed(steps / np.maximum(tv.lengths(steps), 1e-99))
@@ -178,7 +180,7 @@ def test_the_priors_pass_the_taylor_test(grid):
 )
 def test_draws_from_a_matern_prior_have_its_deviation_and_give_it_back(grid, length):
     prior, rng = Matern(0.2, length, 2), np.random.default_rng(0)
-    modes = np.sqrt(matern_variances(prior, grid)) * rng.normal(size=grid.shape)
+    modes = np.sqrt(prior.variances(grid)) * rng.normal(size=grid.shape)
     inner = from_modes(modes[None])[(0, *[slice(4, -4)] * grid.dimension)]
     assert inner.std() == pytest.approx(0.2, rel=0.1)
     seen = np.ones(grid.shape, bool)
@@ -201,18 +203,18 @@ def test_conjugate_gradients_solve_a_system(seed):
 def test_the_proximal_step_finds_the_minimum_with_tv_and_bounds():
     rng, shape = np.random.default_rng(0), (1, 6, 6)
     root, start = rng.normal(size=(36, 50)), rng.uniform(0, 1, shape)
-    matrix, pull = root @ root.T, 30 * rng.normal(size=36)
+    matrix, slope = root @ root.T, 30 * rng.normal(size=36)
     penalty = Penalty(
         GaussianPrior(np.ones(shape[1:]), np.zeros(shape)), rough=tv.TotalVariation(4.0)
     )
 
     def objective(flat):
         step = to_modes(flat.reshape(shape) - start).ravel()
-        return pull @ step + step @ matrix @ step / 2 + penalty.value(flat.reshape(shape))
+        return slope @ step + step @ matrix @ step / 2 + penalty.value(flat.reshape(shape))
 
     step = proximal.proximal_step(
         lambda modes: (matrix @ modes.ravel()).reshape(shape),
-        pull.reshape(shape),
+        slope.reshape(shape),
         np.diag(matrix).reshape(shape),
         penalty,
         ImageSpace(grid=Grid.over(SQUARE, 6), lower=0.0, upper=1.0),

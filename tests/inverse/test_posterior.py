@@ -14,7 +14,6 @@ from hpcscatter.inverse._model.modes import cell_variance
 from hpcscatter.inverse._posterior import laplace
 from hpcscatter.inverse._posterior.fitted_prior import prior_ratios
 from hpcscatter.inverse._posterior.mcmc import chain_statistics
-from hpcscatter.inverse._priors.matern import matern_variances
 from hpcscatter.problem._error_model import Dependence
 from hpcscatter.problem._geometry import Grid
 
@@ -50,7 +49,7 @@ def dense_deviation(result, model=None, mask=None):
             precision = np.tensordot(result.responsibilities[which], np.linalg.inv(each), 1)
         hessian += 2 * (columns[which, source].conj().T @ precision @ columns[which, source]).real
     cosines = np.kron(*[fft.dct(np.eye(count), axis=0, norm="ortho") for count in image.q.shape])
-    variances = matern_variances(PRIOR, image.grid).ravel()
+    variances = PRIOR.variances(image.grid).ravel()
     prior = np.kron(np.eye(parts), cosines.T / variances @ cosines)
     variance = np.diag(np.linalg.inv(hessian + prior)).reshape(parts, *image.q.shape)
     return np.sqrt(variance + cell_variance(image_of(image.q, parts))) * inside.reshape(
@@ -194,9 +193,9 @@ def test_the_bars_allow_for_the_unknowns_of_an_instrument(monkeypatch):
 def test_the_prior_s_parameters_are_found_again_from_a_smooth_start():
     grid, rng = Grid.over(SQUARE, 20), np.random.default_rng(0)
     smooth = replace(PRIOR, smoothness=6)
-    wanted = matern_variances(PRIOR, grid) / matern_variances(smooth, grid)
+    wanted = PRIOR.variances(grid) / smooth.variances(grid)
     # Each mode is seen alone, against noise of its own.
-    values = 1e3 * matern_variances(smooth, grid).ravel()
+    values = 1e3 * smooth.variances(grid).ravel()
     seen = np.sqrt(1 + values * wanted.ravel()) * rng.normal(size=values.size)
     chosen = np.ones((1, *grid.shape), bool)
     (found,) = prior_ratios(smooth, grid, chosen, values, np.eye(values.size), seen)

@@ -12,9 +12,9 @@ from hpcscatter._parallel.stopping import request_stop
 from hpcscatter.experiment._media import peaks
 from hpcscatter.forward import FiniteElements
 from hpcscatter.forward._elements.forward_map import ElementMap
-from hpcscatter.inverse import _invert
 from hpcscatter.inverse._compile import windows as _windows
 from hpcscatter.inverse._compile.windows import plan_windows, tolerance_for
+from hpcscatter.inverse._run import loop
 
 TRUTH = medium(lambda x, y: (0.5 + 0.05j) * bump(x, y) - 0.3 * bump(2 * y + 0.8, 2 * x + 0.6))
 OPTIONS = {"absorbing": True, "resolution": 40}
@@ -108,15 +108,15 @@ def test_short_of_memory_the_same_image_is_found_one_map_at_a_time(monkeypatch, 
 
 
 def stop_after(stages, monkeypatch, **options):
-    save = _invert.save_stage
+    save = loop.save_stage
 
-    def save_and_stop(run, checkpoint):
-        save(run, checkpoint)
+    def save_and_stop(run, *others):
+        save(run, *others)
         if len(run.history) == stages:
             request_stop("a test")
 
     with monkeypatch.context() as patch, pytest.raises(Interrupted):
-        patch.setattr(_invert, "save_stage", save_and_stop)
+        patch.setattr(loop, "save_stage", save_and_stop)
         invert(scan(), **options)
     request_stop(None)
 
@@ -128,9 +128,11 @@ def test_a_resumed_run_remembers_the_earlier_windows(large, monkeypatch, tmp_pat
 
 
 def test_a_run_that_began_without_windows_goes_on_without(monkeypatch, tmp_path):
-    stop_after(1, monkeypatch, **OPTIONS, checkpoint=tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr("hpcscatter.inverse._run.identity._parts", lambda plan: {})
+        stop_after(1, monkeypatch, **OPTIONS, checkpoint=tmp_path)
     monkeypatch.setattr(_windows, "_LARGE", 0)
-    monkeypatch.setattr("hpcscatter.inverse._run.continuation.Sequential", None)
+    monkeypatch.setattr("hpcscatter.inverse._compile.compiler.Sequential", None)
     assert invert(scan(), **OPTIONS, checkpoint=tmp_path, resume=True).medium.error(TRUTH) < 0.03
 
 

@@ -2,36 +2,58 @@
 
 import math
 
+from hpcscatter._errors import InputError
+from hpcscatter.forward._elements.engine import FiniteElements
 from hpcscatter.inverse._compile.footprint import Footprint
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._compile.windows import STAGE_RATIO
 from hpcscatter.inverse._learned.parts import promising_wavenumbers
-from hpcscatter.inverse._priors.choice import is_sharp
-from hpcscatter.problem._arrays import Array
+from hpcscatter.inverse._plan import Plan, Schedule
+from hpcscatter.problem._arrays import Array, check_kind
 
 # A run that may have to stop, since its mesh gives out, takes smaller stages.
 _CAREFUL_RATIO = 1.1
 
 
-def plan_stages(request: Request) -> list[list[int]]:
-    """The wavenumbers that each stage adds. The paper's update takes them all, one at a time."""
+def schedule_of(request: Request) -> Schedule:
+    """The paper's update takes all the wavenumbers, one at a time."""
     if request.update == "paper":
-        return [[which] for which in request.informative.tolist()]
+        return Schedule([[which] for which in request.informative.tolist()])
+    if request.windows:
+        return Schedule(request.windows, windowed=True)
     ratio = _CAREFUL_RATIO if request.has_fixed_mesh_error else STAGE_RATIO
     wavenumbers = request.data.acquisition.wavenumbers.real
-    return request.windows or group_stages(wavenumbers, promising_wavenumbers(request), ratio)
+    return Schedule(group_stages(wavenumbers, promising_wavenumbers(request), ratio))
 
 
-def footprint_of(request: Request, workers: int, group: int) -> Footprint:
+def check_schedule(schedule: Schedule, request: Request) -> Schedule:
+    """Return a user's schedule, if it can be run."""
+    check_kind("schedule", schedule, Schedule)
+    taken, usable = [which for each in schedule.stages for which in each], request.informative
+    repeats = len(set(taken)) < len(taken)
+    if not (taken and all(schedule.stages) and set(taken) <= set(usable)) or repeats:
+        raise InputError(
+            "each stage of the schedule must add one or more new wavenumbers, from those with "
+            f"the indices {sorted(usable.tolist())}"
+        )
+    if request.update == "paper" and (schedule.windowed or len(taken) > len(schedule.stages)):
+        raise InputError("the paper's `update` takes one wavenumber in each stage, and no windows")
+    if schedule.windowed and not isinstance(request.chosen, FiniteElements):
+        raise InputError("only the finite elements take a scan in windows")
+    return schedule
+
+
+def footprint_of(plan: Plan, workers: int, group: int) -> Footprint:
+    request = plan._request
     return Footprint(
-        acquisition=request.data.acquisition,
-        engine=request.chosen,
-        stages=plan_stages(request),
-        windowed=bool(request.windows),
-        pixels=len(request.limits[0]) * math.prod(request.grid.shape),
+        acquisition=plan.data.acquisition,
+        engine=plan.engine,
+        stages=list(map(list, plan.schedule.stages)),
+        windowed=plan.schedule.windowed,
+        pixels=math.prod(plan._space.shape),
         workers=workers,
         group=group,
-        sharp=is_sharp(request.prior),
+        sharp=request.sharp,
         adapt=request.adapts,
         uncertainty=bool(request.uncertainty or request.mcmc),
     )

@@ -14,7 +14,7 @@ from hpcscatter.inverse._instruments.gains import Gains
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._medium import Medium
 
-# Keeps a receiver that hears almost nothing from getting a wild gain.
+# Keeps a receiver with almost no signal from getting a wild gain.
 _GAIN_STEADYING = 0.02
 
 

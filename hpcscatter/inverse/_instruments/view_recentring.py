@@ -3,11 +3,10 @@
 Rytov's approximation then takes the steps, and accurate solves of a few views correct it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from hpcscatter._parallel.team import Team
 from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.forward._tasks import task_of
 from hpcscatter.forward._volume.engine import VolumeIntegral
@@ -48,10 +47,12 @@ class ViewRecentring(Recentring):
     """Corrects a cheap engine by a factor on the total field, from accurate solves of some views.
 
     The factor changes slowly as the object turns, so between those views it is interpolated.
-    The accurate operator closes with the team.
+    `operator` makes the accurate operator of those views.
     """
 
-    def __init__(self, whole: Acquisition, team: Team) -> None:
+    def __init__(
+        self, whole: Acquisition, operator: Callable[[Acquisition], ForwardOperator]
+    ) -> None:
         detector = whole.detection
         assert isinstance(detector, Detector)
         self._views = views = _spread(detector.angles, ACCURATE_VIEWS)
@@ -59,7 +60,7 @@ class ViewRecentring(Recentring):
         some = Acquisition(
             whole.wavenumbers, sources, receivers, whole.domain, physics=whole.physics
         )
-        super().__init__(ForwardOperator(some, derivatives=False, comm=team))
+        super().__init__(operator(some))
         self.gains, self.offsets = (
             np.ones(whole.shape, np.complex64),
             np.zeros(whole.shape, np.complex64),

@@ -15,7 +15,6 @@ from hpcscatter.inverse._instruments.learned_gain import LearnedGain
 from hpcscatter.inverse._likelihoods.mixture import MixtureLikelihood
 from hpcscatter.inverse._likelihoods.noise import WhiteNoise
 from hpcscatter.inverse._model.misfit import Misfit
-from hpcscatter.inverse._priors.choice import is_sharp
 from hpcscatter.inverse._protocols import Instrument
 from hpcscatter.learning._compatibility import indices_in, mixtures_for
 from hpcscatter.learning._useful import MOST_RAW_ERROR
@@ -136,7 +135,7 @@ def would_only_bias(request: Request, added: list[int], images: Sequence[Array])
     Edges, though, gain from every wavenumber that the model can save.
     """
     model = request.errors
-    if model is None or len(images) < 2 or is_sharp(request.prior):
+    if model is None or len(images) < 2 or request.sharp:
         return False
     index = indices_in(model, request.data.acquisition)[added[0]]
     raw = model.evidence[index].get("left", [0])[0] if model.evidence else 0

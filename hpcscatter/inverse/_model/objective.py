@@ -9,6 +9,7 @@ from hpcscatter.forward._elements.engine import FiniteElements
 from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.forward._tasks import costs_of
 from hpcscatter.forward._volume.engine import VolumeIntegral
+from hpcscatter.inverse._instruments.known_body import KnownBody
 from hpcscatter.inverse._instruments.recentring import Recentring
 from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._model.misfit import Misfit
@@ -38,9 +39,10 @@ class Objective:
         index: the refractive index that they resolve.
     """
 
-    def __init__(
-        self, misfit: Misfit, prior: PriorChoice, recentring: Recentring | None, seed: int
-    ) -> None:
+    def __init__(self, misfit: Misfit, prior: PriorChoice, seed: int) -> None:
+        recentring = next(
+            (each for each in misfit.instruments if isinstance(each, Recentring)), None
+        )
         self.misfit, self.prior, self.recentring, self.seed = misfit, prior, recentring, seed
         self.space = misfit.space
         self.operators: list[ForwardOperator] = [misfit.operator]
@@ -60,6 +62,8 @@ class Objective:
         """
         misfit = self.misfit
         self.follow_index(estimate)
+        for body in (each for each in misfit.instruments if isinstance(each, KnownBody)):
+            body.follow(misfit.operator.acquisition)
         misfit.move_to(estimate.image)
         if self._tighten():
             misfit.move_to(estimate.image)
@@ -69,6 +73,7 @@ class Objective:
                 which: staleness * np.sqrt(misfit.likelihoods[which].variance)
                 for which in misfit.active
             }
+            allowed = misfit.team.agree(allowed)
             self.recentring.update(misfit.image, misfit.medium, misfit.fields, allowed)
             misfit.adjust()
         self.fit_noise(estimate)
@@ -83,7 +88,7 @@ class Objective:
         if not self._iterative:
             return False
         level = max(min(map(self.misfit.unexplained, self.misfit.active)), _LOOSEST**2)
-        wanted = 10.0 ** np.floor(np.log10(_OF_THE_MISFIT * level))
+        wanted = self.misfit.team.agree(10.0 ** np.floor(np.log10(_OF_THE_MISFIT * level)))
         changed = [each for each in self._iterative if wanted < each.tolerance]
         for operator in changed:
             operator.tolerance = wanted
@@ -129,7 +134,7 @@ class Objective:
     def follow_index(self, estimate: Estimate) -> None:
         q = self.space.medium(estimate.image).q
         # No wave travels in a conductor, so its loss asks for no finer mesh.
-        index = refractive_index(q.real if self.space.conducts else q)
+        index = self.misfit.team.agree(refractive_index(q.real if self.space.conducts else q))
         if index > _INDEX_TOLERANCE * self.index:
             before = self.unknowns()
             self.resolve(min(_INDEX_MARGIN * index, _LARGEST_INDEX))

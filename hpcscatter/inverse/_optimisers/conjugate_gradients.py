@@ -1,6 +1,7 @@
 """The Gauss–Newton step under a Gaussian prior."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -14,18 +15,20 @@ def conjugate_gradients(
     *,
     enough: float,
     most: int,
+    agree: Callable[[Any], Any] = lambda value: value,
 ) -> Array:
     """Solve operator(x) = target, preconditioned by the operator's approximate `diagonal`.
 
     It stops when the squared preconditioned residual falls to `enough`, or after `most`
     products. Residuals are reorthogonalised: plain CG magnifies rounding so fast that the
-    answer would depend on the number of ranks.
+    answer would depend on the number of ranks. If the operator is collective, `agree` must make
+    a value the same on all ranks.
     """
     solution, residual = np.zeros_like(target), target.copy()
     direction = residual / diagonal
     size = np.vdot(residual, direction)
     earlier = []
-    for _ in range(most if size > 0 else 0):
+    for _ in range(most if agree(size > 0) else 0):
         earlier.append(residual / np.sqrt(size))
         product = operator(direction)
         length = size / np.vdot(direction, product)
@@ -34,7 +37,7 @@ def conjugate_gradients(
         for other in earlier:
             residual -= np.vdot(other / diagonal, residual) * other
         last, size = size, np.vdot(residual, residual / diagonal)
-        if size <= enough:
+        if agree(size <= enough):
             break
         direction = residual / diagonal + size / last * direction
     return solution

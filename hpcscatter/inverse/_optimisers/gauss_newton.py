@@ -65,6 +65,7 @@ class GaussNewton:
 
     def __init__(self, objective: Objective) -> None:
         self._objective, self._misfit, self._space = objective, objective.misfit, objective.space
+        self._agree = objective.misfit.team.agree
 
     def stage(self, estimate: Estimate, added: list[int], following: float) -> float:
         self._objective.prepare(estimate, self.effort.staleness)
@@ -113,7 +114,7 @@ class GaussNewton:
             # The many products of a sharp step repay a factorisation of their own.
             with objective.rough_hessian(sharp and not estimate.earlier):
                 change = self._solve(estimate, penalty, gradient, diagonal, effort)
-        return self._search(estimate, penalty, change)
+        return self._search(estimate, penalty, self._agree(change))
 
     def _solve(
         self, estimate: Estimate, penalty: Penalty, gradient: Array, diagonal: Array, effort: Effort
@@ -140,9 +141,10 @@ class GaussNewton:
                 both,
                 enough=max(enough, effort.reduction * np.vdot(gradient, gradient / both)),
                 most=effort.products,
+                agree=self._agree,
             )
             change = from_modes(modes)
-            if self._held(image + change):
+            if self._agree(self._held(image + change)):
                 return change
         return from_modes(
             proximal_step(
@@ -154,6 +156,7 @@ class GaussNewton:
                 image,
                 enough=enough / 100,
                 most=effort.products,
+                agree=self._agree,
             )
         )
 
@@ -170,10 +173,11 @@ class GaussNewton:
         for halving in range(_HALVINGS):
             trial = estimate.image + change / 2**halving
             self._misfit.move_to(trial)
-            fall = before - self._misfit.value() - penalty.value(trial)
+            fall = self._agree(before - self._misfit.value() - penalty.value(trial))
             if fall > 0:
                 estimate.image = trial
-                return Outcome(fall / max(estimate.resolved, 1), self._path_change(change))
+                gain = fall / max(estimate.resolved, 1)
+                return self._agree(Outcome(gain, self._path_change(change)))
         self._misfit.move_to(estimate.image)
         return Outcome(0.0, 0.0)
 

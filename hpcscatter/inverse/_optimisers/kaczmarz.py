@@ -1,11 +1,11 @@
 """The paper's Algorithm 2: one gradient step for each direction, refactorising every time.
 
 The paper gives no step rule. Each step here minimises the linearised misfit of its direction
-along the gradient, and then takes that direction's share of the prior implicitly. Nor does it
+along the gradient, and then takes that direction's share of the priors implicitly. Nor does it
 give ν. With a mixture that is fitted before each sweep: at the noise's own level, C⁻¹ is so ill
-conditioned that single gradient steps stall. With the TV term, ν is the whole residual before the
+conditioned that single gradient steps stall. With a rough prior, ν is the whole residual before the
 sweep, with or without a mixture, which would otherwise take unresolved edges for its error. The
-term's weight then follows by the rule that Gauss–Newton uses.
+priors' own parameters then follow by the rules that Gauss–Newton uses.
 """
 
 from contextlib import closing
@@ -17,19 +17,13 @@ from hpcscatter.forward._tasks import some_sources
 from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._model.modes import from_modes, to_modes
 from hpcscatter.inverse._model.objective import Objective
-from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
-from hpcscatter.inverse._priors.gaussian import GaussianPrior, paper_variances
-from hpcscatter.inverse._priors.total_variation import (
-    differences,
-    differences_transposed,
-    lengths,
-    noise_pull_on_edges,
-)
+from hpcscatter.inverse._priors.choice import Penalty
+from hpcscatter.inverse._priors.splitting import Splitting
 from hpcscatter.mixture._density import squared
 from hpcscatter.problem._arrays import Array
 
-# Each proximal map starts from the last one's dual, so a few iterations keep up with the image.
-_DUAL_ITERATIONS = 10
+# Each proximal map goes on from the last one, so a few iterations keep up with the image.
+_ITERATIONS = 10
 
 
 class Kaczmarz:
@@ -37,34 +31,19 @@ class Kaczmarz:
 
     Args:
         known_noise: whether the stated noise is the whole of the error.
-        tv: whether the prior is the paper's Gaussian one with the TV term.
     """
 
-    def __init__(self, objective: Objective, *, known_noise: bool, tv: bool) -> None:
-        self._objective, self._known_noise, self._has_tv = objective, known_noise, tv
+    def __init__(self, objective: Objective, *, known_noise: bool) -> None:
+        self._objective, self._known_noise = objective, known_noise
 
     def stage(self, estimate: Estimate, added: list[int], following: float) -> float:
-        """Go once through the sources at one wavenumber, and return the misfit met on the way."""
-        objective, misfit, (which,) = self._objective, self._objective.misfit, added
-        shared, space, likelihood = misfit.operator, misfit.space, misfit.likelihoods[which]
+        """Go once through the sources at one wavenumber, and return the misfit on the way."""
+        misfit, (which,) = self._objective.misfit, added
+        shared, space = misfit.operator, misfit.space
         misfit.active = added
-        if self._known_noise and not self._has_tv:
-            objective.follow_index(estimate)
-            likelihood.variance = likelihood.least**2 * likelihood.power
-            fields = np.zeros(misfit.data[which].shape, complex)
-        else:
-            objective.prepare(estimate)
-            fields = misfit.fields[which].copy()
-
-        prior, edges = objective.prior.gaussian(estimate), _Edges(estimate.image.shape)
-        if self._has_tv:
-            residual = misfit.residuals[which]
-            left = likelihood.whitening * (residual - likelihood.expected(residual))
-            likelihood.variance = max(likelihood.variance, squared(left).sum() / likelihood.count)
-            prior = GaussianPrior(paper_variances(space.grid), prior.mean)
-            estimate.tv_weight = noise_pull_on_edges(
-                misfit.curvature([objective.seed, which]).inner
-            )
+        fields, penalty = self._prepare(estimate, which)
+        precision, mean = 1 / penalty.gaussian.variances, to_modes(penalty.gaussian.mean)
+        splitting = None
         first, worker = some_sources(shared.acquisition, range(1)), misfit.team.worker()
         with closing(ForwardOperator(first, engine=shared.engine, comm=worker)) as operator:
             operator.index, operator.loss = shared.index, shared.loss
@@ -77,32 +56,37 @@ class Kaczmarz:
                 descent, change = space.gradient(operator.vjp(weights)), np.zeros_like(fields)
                 change[source] = operator.jvp(space.change(descent))[0, 0]
                 curvature = np.vdot(change, misfit.field_curvature(which, change)).real
-                if curvature > 0:
-                    length = np.vdot(descent, descent) / curvature
-                    modes = to_modes(estimate.image + length * descent - prior.mean)
-                    modes /= 1 + length / (len(fields) * prior.variances)
-                    image = prior.mean + from_modes(modes)
-                    if self._has_tv:
-                        image = edges.proximal(image, length * estimate.tv_weight / len(fields))
-                    estimate.image = space.clip(image)
+                if curvature <= 0:
+                    continue
+                length = np.vdot(descent, descent) / curvature
+                image = estimate.image + length * descent
+                metric = precision + len(fields) / length
+                target = precision * mean + len(fields) / length * to_modes(image)
+                modes = target / metric
+                if penalty.rough is not None:
+                    splitting = splitting or Splitting(penalty.rough, space.clip, image, metric)
+                    modes = splitting(metric, target, _ITERATIONS)
+                estimate.image = space.clip(from_modes(modes))
+        estimate.image = misfit.team.agree(estimate.image)
         shared.evaluations += misfit.team.size * len(fields)
         return misfit.unexplained(which)
 
     def finish(self, estimate: Estimate, *, sharp: bool) -> None:
-        if sharp and not self._has_tv:
-            GaussNewton(self._objective).finish(estimate, sharp=True)
+        """Every step had all the priors, so nothing is left to do."""
 
-
-class _Edges:
-    """The proximal map of Σ|∇q|, by projected gradient steps on its dual p, |p| ≤ 1."""
-
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._dual = np.zeros((len(shape) - 1, *shape))
-
-    def proximal(self, image: Array, weight: float) -> Array:
-        # ‖∇‖² is at most 4 for each axis.
-        rate = 1 / (4 * len(self._dual) * weight)
-        for _ in range(_DUAL_ITERATIONS):
-            self._dual += rate * differences(image - weight * differences_transposed(self._dual))
-            self._dual /= np.maximum(lengths(self._dual), 1)
-        return image - weight * differences_transposed(self._dual)
+    def _prepare(self, estimate: Estimate, which: int) -> tuple[Array, Penalty]:
+        """Set the noise and the priors of a sweep. Return the fields before it, and the priors."""
+        objective, misfit, prior = self._objective, self._objective.misfit, self._objective.prior
+        likelihood, rough = misfit.likelihoods[which], None
+        objective.prepare(estimate)
+        if prior.sharp:
+            residual = misfit.residuals[which]
+            left = likelihood.whitening * (residual - likelihood.expected(residual))
+            likelihood.variance = max(likelihood.variance, squared(left).sum() / likelihood.count)
+            rough = prior.weighted_rough(estimate, misfit.curvature([objective.seed, which]).inner)
+        elif self._known_noise:
+            likelihood.variance = likelihood.least**2 * likelihood.power
+        if prior.fitted:
+            gradient, curvature = misfit.gradient(), misfit.curvature([objective.seed, which])
+            prior.for_step(estimate, to_modes(gradient), curvature, objective.reach(), sharp=False)
+        return misfit.fields[which].copy(), Penalty(prior.gaussian(estimate), rough=rough)

@@ -37,7 +37,8 @@ class Sequential(GaussNewton):
         precision = _TRUST * self._misfit.curvature([self._objective.seed, estimate.steps]).inner
         if estimate.earlier:
             precision += estimate.trust * estimate.earlier.precision
-        # The data pulled against the prior. Where they were the weaker, that is not to be trusted.
+        # The data moved the image away from the prior's mean. That counts only where they
+        # were the stronger.
         prior = self._objective.prior.gaussian(estimate)
         against = np.minimum(1 / prior.variances, precision) * to_modes(estimate.image - prior.mean)
         estimate.earlier = Information(precision, precision * to_modes(estimate.image) + against)

@@ -18,7 +18,6 @@ from hpcscatter.inverse._priors.matern import (
     LOG_BOUNDS,
     LOG_SPREADS,
     Matern,
-    matern_variances,
 )
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._geometry import Grid
@@ -48,10 +47,10 @@ def prior_ratios(
         values, vectors: Λ, (r,), and V, (n, r).
         seen: y, (r,).
     """
-    first = matern_variances(fitted, grid)
+    first = fitted.variances(grid)
 
     def ratios(logs: Array) -> Array:
-        return np.broadcast_to(matern_variances(Matern(*np.exp(logs)), grid) / first, chosen.shape)
+        return np.broadcast_to(Matern(*np.exp(logs)).variances(grid) / first, chosen.shape)
 
     rows = (vectors * np.sqrt(values)).T
     probes = vectors.T @ np.random.default_rng(0).normal(size=(len(vectors), _PROBES))

@@ -17,7 +17,6 @@ import numpy as np
 from scipy import fft
 
 from hpcscatter.forward._eigenpairs import eigenpairs_above, leading_eigenpairs
-from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._model.modes import cell_variance, from_modes, to_modes
 from hpcscatter.inverse._model.objective import Objective
@@ -48,11 +47,12 @@ class Laplace:
         shift: from the image to the posterior's mean.
     """
 
-    def __init__(self, request: Request, objective: Objective, estimate: Estimate) -> None:
-        self.objective, self.estimate, self._request = objective, estimate, request
+    def __init__(self, objective: Objective, estimate: Estimate) -> None:
+        self.objective, self.estimate = objective, estimate
         self.prior, self.shift = objective.prior.gaussian(estimate), np.zeros_like(estimate.image)
-        misfit, variances = objective.misfit, self.prior.variances
-        curvature, parts = misfit.curvature([request.seed, estimate.steps]), len(estimate.image)
+        misfit = objective.misfit
+        variances = np.broadcast_to(self.prior.variances, estimate.image.shape)
+        curvature, parts = misfit.curvature([objective.seed, estimate.steps]), len(estimate.image)
         gains = (curvature.whole * variances).max(axis=0)
         wanted = max(int(np.sum(gains > _CUT_OFF)), _FEWEST_MODES // parts)
         kept = np.argsort(-gains, axis=None, kind="stable")[:wanted]
@@ -65,7 +65,9 @@ class Laplace:
         solver, self._complete = getattr(misfit.operator.engine, "solver", "auto"), True
         if can_form_hessian(misfit):
             tolerance = _CUT_OFF / (1 + gains.sum())
-            hessian = projected_hessian(misfit, np.sqrt(variances), chosen, tolerance, request.seed)
+            hessian = projected_hessian(
+                misfit, np.sqrt(variances), chosen, tolerance, objective.seed
+            )
             with misfit.team.clock.phase("dense"):
                 found = eigenpairs_above(hessian, _CUT_OFF, solver, misfit.team)
         else:
@@ -74,7 +76,7 @@ class Laplace:
             found = leading_eigenpairs(self._product, size, count, solver)
             self._complete = found[0][-1] <= _CUT_OFF
         self._values, self._vectors, self._method = found
-        if request.prior in ("gaussian", "tv") and (self._values > _CUT_OFF).any():
+        if objective.prior.fitted and (self._values > _CUT_OFF).any():
             with misfit.team.clock.phase("dense"):
                 self._allow_for_fit()
             variances = self.prior.variances
@@ -124,7 +126,7 @@ class Laplace:
         space, image = self.objective.space, self.estimate.image
         variance = self._pointwise_variance() + self.shift**2
         deviation = np.sqrt(variance + cell_variance(space.clip(image)))
-        white = np.random.default_rng(self._request.seed).normal(size=(_SAMPLES, *image.shape))
+        white = np.random.default_rng(self.objective.seed).normal(size=(_SAMPLES, *image.shape))
         return Uncertainty(
             q_std=space.contrast(space.masked(deviation)),
             spectrum=self._values,
@@ -167,16 +169,17 @@ class Laplace:
                 f"eigenvalues up to about {self._left_out[0]:.2g}, keep only the Hessian's "
                 "diagonal. Fine detail is less certain than the bars say."
             )
-        if self._request.prior == "tv":
+        prior = self.objective.prior
+        if prior.sharp:
             notes.append(
-                "The image has the TV prior, but the bars have the Gaussian prior that was fitted "
+                "The image has a rough prior, such as TV, but the bars have the Gaussian one from "
                 "before it. They show what the data alone leave open, detail finer than the waves "
                 "included. They do not give TV's belief in flat regions, or how far an edge may "
                 "be out of place, and they are not calibrated intervals for this image."
             )
-        elif not self._request.has_gaussian_prior:
+        elif prior.smooth is not None:
             notes.append("The bars take a stationary Gaussian prior in place of your own.")
-        if self._request.prior == "gaussian":
+        elif prior.fitted:
             notes.append(
                 "The bars allow for the prior having been fitted to the data. It is the same "
                 "everywhere, so if the object has sharp edges, the bars are too narrow at those "

@@ -23,7 +23,7 @@ from hpcscatter.problem._result import Chains
 _BATCHES = 20
 # β is tuned towards this acceptance, in steps before the chain that are this part of its length.
 _ACCEPTANCE, _WARM_UP = 0.3, 0.25
-_STEPS_BETWEEN_MEETINGS = 10
+_STEPS_BETWEEN_CHECKS = 10
 
 
 def run_chains(laplace: Laplace, steps: int, seed: int) -> Chains:
@@ -43,7 +43,7 @@ def run_chains(laplace: Laplace, steps: int, seed: int) -> Chains:
                 change = image - centre
                 moments[:, step // length] += change / length, change**2 / length
                 accepted += moved
-            if step % _STEPS_BETWEEN_MEETINGS == 0:
+            if step % _STEPS_BETWEEN_CHECKS == 0:
                 world.synchronise()
             progress.update(warm_up + step + 1, f"step {warm_up + step + 1}")
     mean, variance, r_hat, effective = chain_statistics(moments, length, world)

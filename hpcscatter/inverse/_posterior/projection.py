@@ -35,7 +35,7 @@ def projected_hessian(
     """Return C^½ H C^½ on the chosen modes of each part in turn. Collective.
 
     Args:
-        deviations: C^½ of every mode, (ny, nx).
+        deviations: C^½ of every mode, of the image's shape.
         chosen: which modes to keep, (ny, nx).
         tolerance: the part of the trace that may be lost with the weakest receiver modes.
     """
@@ -45,7 +45,7 @@ def projected_hessian(
 
     def draw() -> Array:
         return space.masked(
-            from_modes(deviations * chosen * rng.normal(size=(1, *chosen.shape)))[0]
+            from_modes(deviations[0] * chosen * rng.normal(size=(1, *chosen.shape)))[0]
         )
 
     with team.clock.phase("dense"):
@@ -64,7 +64,7 @@ def projected_hessian(
                     _add_gram(hessian, waiting)
             progress.update(misfit.active.index(which) + 1, "forming the Hessian")
         _add_gram(hessian, waiting)
-    scales = np.tile(deviations[chosen], parts)
+    scales = deviations[:, chosen].ravel()
     hessian *= scales
     hessian *= scales[:, None]
     hessian = team.sum(hessian)

@@ -5,19 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcscatter.inverse._model.estimate import Estimate
-from hpcscatter.inverse._model.image import ImageSpace
 from hpcscatter.inverse._model.misfit import Curvature
 from hpcscatter.inverse._model.modes import frequencies, from_modes, smoothed, to_modes
-from hpcscatter.inverse._priors.gaussian import GaussianPrior, most_likely_trust, paper_variances
+from hpcscatter.inverse._priors.gaussian import GaussianPrior, Stationary, most_likely_trust
 from hpcscatter.inverse._priors.matern import (
-    Matern,
-    matern_variances,
+    FittedMatern,
     most_likely_matern,
     most_likely_scale,
 )
-from hpcscatter.inverse._priors.total_variation import TotalVariation, noise_pull_on_edges
-from hpcscatter.inverse._protocols import Prior, ProximalPrior
+from hpcscatter.inverse._protocols import Prior, ProximalPrior, WeightedPrior
 from hpcscatter.problem._arrays import Array
+from hpcscatter.problem._geometry import Grid
 
 # Beside another prior, the Gaussian one only has to keep the posterior proper.
 _BROAD_VARIANCE = 10.0**2
@@ -37,7 +35,7 @@ class Penalty:
     gaussian: GaussianPrior
     smooth: Prior | None = None
     stiffness: Array | float = 0.0
-    rough: TotalVariation | ProximalPrior | None = None
+    rough: ProximalPrior | None = None
 
     def value(self, image: Array) -> float:
         terms = (self.gaussian, self.smooth, self.rough)
@@ -45,41 +43,42 @@ class Penalty:
 
 
 class PriorChoice:
-    """Reads `invert`'s argument `prior`; nothing else needs to know its kinds.
+    """A smooth prior, and perhaps a rough one that takes over for the last steps.
 
     Attributes:
-        sharp: whether a rough prior takes over for the last steps.
+        fitted: whether the smooth one is a Matérn prior that follows the evidence.
+        smooth: the smooth one, if it is known only by its value and derivatives.
     """
 
     def __init__(
-        self, prior: str | Matern | Prior | ProximalPrior, space: ImageSpace, mean: Array
+        self, smooth: Stationary | Prior, rough: ProximalPrior | None, grid: Grid, mean: Array
     ) -> None:
-        self._grid, self.mean = space.grid, mean
-        self._smooth = prior if isinstance(prior, Prior) else None
-        self._rough = prior if isinstance(prior, ProximalPrior) and not self._smooth else None
-        self.sharp = is_sharp(prior)
-        self._broad = GaussianPrior(np.full(self._grid.shape, _BROAD_VARIANCE), mean)
-        self._fixed = None
-        if prior == "paper":
-            self._fixed = GaussianPrior(paper_variances(self._grid), mean)
-        elif isinstance(prior, Matern):
-            self.fix(prior)
-
-    def fix(self, prior: Matern) -> None:
-        """Take this Gaussian prior, and fit none."""
-        self._fixed = GaussianPrior(matern_variances(prior, self._grid), self.mean)
+        self.rough, self.mean, self._grid = rough, mean, grid
+        self.fitted, self.sharp = isinstance(smooth, FittedMatern), rough is not None
+        self._broad = self._fixed = GaussianPrior(np.full(grid.shape, _BROAD_VARIANCE), mean)
+        self.smooth = smooth if isinstance(smooth, Prior) else None
+        if not isinstance(smooth, Prior):
+            self._fixed = GaussianPrior(smooth.variances(grid), mean)
 
     def gaussian(self, estimate: Estimate) -> GaussianPrior:
         """The Gaussian prior as it stands; for a user's own, the nearest that is diagonal."""
-        if self._smooth is not None:
-            precision = self._stiffness(self._smooth, estimate) + 1 / _BROAD_VARIANCE
+        if self.smooth is not None:
+            precision = self._stiffness(self.smooth, estimate) + 1 / _BROAD_VARIANCE
             return GaussianPrior(1 / precision.mean(axis=0), self.mean)
-        if self._fixed:
+        if not self.fitted:
             return self._fixed
-        variances = matern_variances(estimate.matern, self._grid)
+        variances = estimate.matern.variances(self._grid)
         if len(estimate.scales) > 1:
             variances = np.multiply.outer(np.square(estimate.scales), variances)
         return GaussianPrior(variances, self.mean)
+
+    def weighted_rough(self, estimate: Estimate, curvature: Array) -> ProximalPrior | None:
+        """The rough prior for one step. The estimate notes its weight."""
+        if not isinstance(self.rough, WeightedPrior):
+            return self.rough
+        rough = self.rough.weighted(curvature)
+        estimate.tv_weight = getattr(rough, "weight", None) or 0.0
+        return rough
 
     def for_step(
         self,
@@ -105,26 +104,23 @@ class PriorChoice:
             prior = self.gaussian(estimate)
             estimate.trust = most_likely_trust(earlier, prior, band, inner[0][band], alone)
             earlier = earlier.times(estimate.trust)
-            gradient = gradient + earlier.precision * to_modes(estimate.image) - earlier.pull
+            gradient = gradient + earlier.precision * to_modes(estimate.image) - earlier.shift
             whole, inner = whole + earlier.precision, inner + earlier.precision
-        if sharp and self._rough is not None:
-            return Penalty(self._broad.given(earlier), rough=self._rough)
         if sharp:
-            estimate.tv_weight = noise_pull_on_edges(inner)
-            return Penalty(self._broad.given(earlier), rough=TotalVariation(estimate.tv_weight))
-        if self._fixed is None and self._smooth is None:
+            return Penalty(self._broad.given(earlier), rough=self.weighted_rough(estimate, inner))
+        if self.fitted:
             fitted = to_modes(estimate.image - self.mean) - gradient / whole
             estimate.matern = most_likely_matern(self._grid, band, inner[0][band], fitted[0][band])
             if each_part:
-                shape = matern_variances(estimate.matern, self._grid)[band]
+                shape = estimate.matern.variances(self._grid)[band]
                 others = zip(inner[1:, band], fitted[1:, band], strict=True)
                 estimate.scales = (1.0, *(most_likely_scale(shape, *each) for each in others))
         gaussian = self.gaussian(estimate)
         combined = gaussian.given(earlier)
         estimate.resolved = float(np.sum(1 - 1 / (1 + curvature.inner * combined.variances)))
-        if self._smooth is None:
+        if self.smooth is None:
             return Penalty(combined)
-        return Penalty(self._broad.given(earlier), self._smooth, 1 / gaussian.variances)
+        return Penalty(self._broad.given(earlier), self.smooth, 1 / gaussian.variances)
 
     @staticmethod
     def _stiffness(prior: Prior, estimate: Estimate) -> Array:
@@ -137,7 +133,3 @@ class PriorChoice:
 def _thinned(band: Array) -> Array:
     """A fixed random choice among the modes of a band, if there are more than a fit needs."""
     return band & (np.random.default_rng(0).random(band.shape) * band.sum() < _MOST_FITTED_MODES)
-
-
-def is_sharp(prior: object) -> bool:
-    return prior == "tv" or (isinstance(prior, ProximalPrior) and not isinstance(prior, Prior))

@@ -1,7 +1,7 @@
 """Gaussian priors that are diagonal in the cosine modes."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -12,14 +12,22 @@ from hpcscatter.problem._geometry import Grid
 _TRUSTS = 2.0 ** -np.arange(20)
 
 
+@runtime_checkable
+class Stationary(Protocol):
+    """A Gaussian prior that is the same everywhere, so that its cosine modes are independent."""
+
+    def variances(self, grid: Grid) -> Array:
+        """Return the variance of each mode, of the grid's shape."""
+
+
 class Information(NamedTuple):
-    """A misfit in brief: ½ Σ precision·m² − Σ pull·m, over the modes m of the image."""
+    """A misfit in brief: ½ Σ precision·m² − Σ shift·m, over the modes m of the image."""
 
     precision: Array
-    pull: Array
+    shift: Array
 
     def times(self, weight: float) -> "Information":
-        return Information(weight * self.precision, weight * self.pull)
+        return Information(weight * self.precision, weight * self.shift)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +51,24 @@ class GaussianPrior:
         if information is None:
             return self
         variances = 1 / (1 / self.variances + information.precision)
-        pull = information.pull + to_modes(self.mean) / self.variances
-        return GaussianPrior(variances, from_modes(variances * pull))
+        shift = information.shift + to_modes(self.mean) / self.variances
+        return GaussianPrior(variances, from_modes(variances * shift))
 
 
-def paper_variances(grid: Grid) -> Array:
+@dataclass(frozen=True)
+class PaperPrior:
     """The paper's ½‖A^{s/2}q‖², with A = −0.01Δ and s = 1.5 on a domain 2 wide.
 
     The constant mode, which it leaves free, is given the variance of the next one.
     """
-    side = 2.0
-    squares = np.maximum(frequencies(grid), np.pi**2) / side**2
-    return 1 / ((0.01 * squares) ** 1.5 * np.prod(side * relative_steps(grid)))
+
+    def __str__(self) -> str:
+        return "the Gaussian prior of Jia et al."
+
+    def variances(self, grid: Grid) -> Array:
+        side = 2.0
+        squares = np.maximum(frequencies(grid), np.pi**2) / side**2
+        return 1 / ((0.01 * squares) ** 1.5 * np.prod(side * relative_steps(grid)))
 
 
 def most_likely_trust(
@@ -66,7 +80,9 @@ def most_likely_trust(
     """
     variances = np.broadcast_to(prior.variances, prior.mean.shape)[0][seen]
     precision = np.outer(_TRUSTS, earlier.precision[0][seen]) + 1 / variances
-    pull = np.outer(_TRUSTS, earlier.pull[0][seen]) + to_modes(prior.mean[:1])[0][seen] / variances
+    shift = (
+        np.outer(_TRUSTS, earlier.shift[0][seen]) + to_modes(prior.mean[:1])[0][seen] / variances
+    )
     spread = 1 / precision + 1 / strength
-    costs = np.sum(np.log(spread) + (fitted - pull / precision) ** 2 / spread, axis=1)
+    costs = np.sum(np.log(spread) + (fitted - shift / precision) ** 2 / spread, axis=1)
     return float(_TRUSTS[costs.argmin()])

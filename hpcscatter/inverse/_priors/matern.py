@@ -36,9 +36,24 @@ class Matern:
                 raise InputError(f"the prior's {name} is {value!r}; give a positive number")
             object.__setattr__(self, name, float(value))
 
+    def variances(self, grid: Grid) -> Array:
+        """Return the variance of each cosine mode of an image on this grid."""
+        return _spectrum(self, frequencies(grid), grid.dimension) / np.prod(relative_steps(grid))
 
-def matern_variances(prior: Matern, grid: Grid) -> Array:
-    return _spectrum(prior, frequencies(grid), grid.dimension) / np.prod(relative_steps(grid))
+    def __str__(self) -> str:
+        return repr(self)
+
+
+@dataclass(frozen=True)
+class FittedMatern:
+    """A Matérn prior whose three numbers are set by the evidence, anew at each step."""
+
+    def __str__(self) -> str:
+        return "Matérn, fitted to the data"
+
+    def variances(self, grid: Grid) -> Array:
+        """Before any data have been seen."""
+        return EXPECTED.variances(grid)
 
 
 def _spectrum(prior: Matern, squares: Array, dimension: int) -> Array:
@@ -83,7 +98,7 @@ def most_likely_matern(grid: Grid, seen: Array, strength: Array, fitted: Array) 
         value = (np.sum(np.log1p(gain) + power / (1 + gain)) + offsets @ offsets) / 2
         return value, np.array(slopes) @ rates + offsets / LOG_SPREADS
 
-    # The start is rough and broad: from a smooth one, modes that it rules out exert no pull.
+    # The start is rough and broad: from a smooth one, modes that it rules out have no say.
     start = np.log([EXPECTED.deviation, EXPECTED.length, 1.0])
     # The search magnifies rounding. So that the number of ranks cannot matter, it goes on until
     # it has all but arrived, and its answer is rounded.

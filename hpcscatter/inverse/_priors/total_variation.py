@@ -2,20 +2,64 @@
 
 from dataclasses import dataclass
 from functools import reduce
+from numbers import Real
 
 import numpy as np
 
+from hpcscatter._errors import InputError
+from hpcscatter.inverse._priors.splitting import proximal_map
 from hpcscatter.problem._arrays import Array
 
 
 @dataclass(frozen=True)
 class TotalVariation:
-    """R = λ Σ|∇q|. The step splits it off as ∇q, so it needs no proximal map of its own."""
+    """R = λ Σ|∇q| over the nodes, which favours flat regions with sharp edges.
 
-    weight: float
+    Args:
+        weight: λ; by default the least that keeps the noise from making edges.
+
+    Raises:
+        InputError: if the weight is not a positive number.
+    """
+
+    weight: float | None = None
+
+    def __post_init__(self) -> None:
+        weight = self.weight
+        if weight is not None and not (isinstance(weight, Real) and 0 < float(weight) < np.inf):
+            raise InputError(f"the prior's weight is {weight!r}; give a positive number")
+
+    def __str__(self) -> str:
+        return "total variation" + (f" of weight {self.weight:g}" if self.weight else "")
+
+    def weighted(self, curvature: Array) -> "TotalVariation":
+        """Return the prior with a weight, given the misfit's Hessian's diagonal in the modes."""
+        return self if self.weight else TotalVariation(noise_level_of_edges(curvature) or None)
 
     def value(self, image: Array) -> float:
-        return self.weight * float(lengths(differences(image)).sum())
+        """Return R, with λ = 1 if there is no weight."""
+        return (self.weight or 1) * float(lengths(differences(image)).sum())
+
+    def proximal(self, image: Array, step: float) -> Array:
+        """Return the x that minimises ½‖x − image‖² + step·R(x)."""
+        return proximal_map(self, image, step)
+
+    def transform(self, image: Array) -> Array:
+        """Return ∇q."""
+        return differences(image)
+
+    def transpose(self, values: Array) -> Array:
+        """Return ∇ᵀp."""
+        return differences_transposed(values)
+
+    def gram(self, shape: tuple[int, ...]) -> Array:
+        """Return the eigenvalues of ∇ᵀ∇."""
+        return laplacian(shape)
+
+    def shrink(self, values: Array, step: float) -> Array:
+        """Shorten the gradient at each node by step·λ."""
+        threshold = step * (self.weight or 1)
+        return values * (1 - threshold / np.maximum(lengths(values), threshold))
 
 
 def differences(image: Array) -> Array:
@@ -45,10 +89,10 @@ def laplacian(shape: tuple[int, ...]) -> Array:
     return reduce(np.add.outer, along)
 
 
-def noise_pull_on_edges(curvature: Array) -> float:
+def noise_level_of_edges(curvature: Array) -> float:
     """The rms of the field p with ∇ᵀp = the gradient that noise causes.
 
-    TV holds a region flat against any pull with |p| ≤ λ, so this is the scale of λ.
+    TV holds a region flat as long as |p| ≤ λ, so this is the scale of λ.
     """
     stiffness = laplacian(curvature.shape).ravel()
     return float(np.sqrt(np.mean(curvature.sum(axis=0).ravel()[1:] / stiffness[1:])))

@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcscatter._errors import InputError
 from hpcscatter._parallel.memory import memory_per_rank, size_in_words
+from hpcscatter._parallel.team import Team
 from hpcscatter._progress import Progress, log
 from hpcscatter.forward._elements.engine import FiniteElements
-from hpcscatter.inverse._calibration.review import Review
-from hpcscatter.inverse._compile.assembly import first_estimate
-from hpcscatter.inverse._compile.request import Request
-from hpcscatter.inverse._compile.schedule import footprint_of, plan_stages
+from hpcscatter.inverse._compile.schedule import footprint_of
 from hpcscatter.inverse._compile.windows import tolerance_for
 from hpcscatter.inverse._learned.parts import free_scales, would_only_bias
-from hpcscatter.inverse._optimisers.gauss_newton import FINAL, STAGE, GaussNewton
-from hpcscatter.inverse._optimisers.kaczmarz import Kaczmarz
-from hpcscatter.inverse._optimisers.protocol import Optimiser
+from hpcscatter.inverse._optimisers.gauss_newton import FINAL, STAGE
 from hpcscatter.inverse._optimisers.sequential import Sequential
-from hpcscatter.inverse._starts.phase import start_from_phase
+from hpcscatter.inverse._plan import Plan, Start
+from hpcscatter.inverse._run.assembly import first_estimate, make_review
+from hpcscatter.problem._measurements import Measurements
+from hpcscatter.problem._medium import Medium
 from hpcscatter.problem._result import Stage
 
 # An image gains ½ in Φ for each parameter by fitting the noise, and sound new data can at most
@@ -30,7 +30,7 @@ _MOST_REPEATS = 3
 
 
 class Continuation:
-    """Runs the stages. Each keeps the lower wavenumbers, unless the request has `windows`.
+    """Runs the stages. Each keeps the lower wavenumbers, unless the schedule is windowed.
 
     Attributes:
         stages: the wavenumbers that each stage adds.
@@ -39,35 +39,56 @@ class Continuation:
         began: the clock's time at the start, earlier runs included.
     """
 
-    def __init__(self, request: Request, review: Review) -> None:
-        self.request, self.review, objective = request, review, review.objective
+    def __init__(self, plan: Plan, team: Team) -> None:
+        self.plan, self.request, self.review = plan, plan._request, make_review(plan, team)
+        request, objective = self.request, self.review.objective
         self.objective, self.misfit = objective, objective.misfit
-        self.estimate = first_estimate(request, objective.space)
-        self.stages, self.contradicted = plan_stages(request), False
+        self.estimate = first_estimate(plan, objective.prior.mean)
+        self.stages, self.contradicted = list(map(list, plan.schedule.stages)), False
         self.history: list[Stage] = []
         self.began = time.perf_counter()
         self._wavenumbers = request.data.acquisition.wavenumbers.real
-        self._optimiser: Optimiser = GaussNewton(objective)
-        if request.update == "paper":
-            known = request.noise_given and request.errors is None
-            self._optimiser = Kaczmarz(objective, known_noise=known, tv=request.prior == "tv")
+        self._optimiser = optimiser = plan._optimiser.build(objective)
         self._coarsens = request.chosen == FiniteElements() and request.update == "newton"
-        self._sequential = Sequential(objective) if request.windows else None
-        if self._sequential:
-            self._optimiser = self._sequential
-            # Error bars need the maps of all the wavenumbers at once.
-            if not (request.uncertainty or request.mcmc):
-                self.misfit.operator._take_in_windows(max(map(len, self.stages)))
+        self._sequential = optimiser if isinstance(optimiser, Sequential) else None
+        # Error bars need the maps of all the wavenumbers at once.
+        if self._sequential and not (request.uncertainty or request.mcmc):
+            self.misfit.operator._take_in_windows(max(map(len, self.stages)))
 
     @property
     def used(self) -> list[int]:
         """The wavenumbers of the stages that are done."""
         return [which for stage in self.stages[: len(self.history)] for which in stage]
 
-    def run(self, save: Callable[[], None]) -> None:
+    def begin(self, start: Start) -> bool:
+        """Take the image that a start proposes, and return whether it had one."""
+        self._activate(0)
+        self.review.screen(self.estimate, self.stages[0])
+        misfit, values = self.misfit, self.misfit.data.copy()
+        like, phased = misfit.operator.acquisition, np.iscomplexobj(values)
+        signal = Measurements(like, values) if phased else Measurements(like, intensity=values)
+        if (medium := start.propose(signal, self.plan, misfit.team)) is None:
+            return False
+        if not isinstance(medium, Medium):
+            raise InputError(f"the start {type(start).__name__} must propose a Medium, or None")
+        self.estimate = first_estimate(self.plan, misfit.team.agree(misfit.space.image_of(medium)))
+        return True
+
+    @property
+    def unexplained(self) -> float:
+        """The mean, over the wavenumbers in use, of the rms residual over the rms signal."""
+        levels = [self.misfit.unexplained(which) for which in self.misfit.active]
+        return self.misfit.team.agree(float(np.mean(levels)))
+
+    def close(self) -> None:
+        """Free the factors. They are found again if the objective is prepared once more."""
+        for operator in self.objective.operators:
+            operator.close()
+
+    def run(self, save: Callable[[], None] = lambda: None) -> None:
         """Leave the misfit at the final image, with the noise fitted to it. Save each stage."""
         team, paper = self.misfit.team, self.request.update == "paper"
-        footprint = footprint_of(self.request, team.size, team.group.size)
+        footprint = footprint_of(self.plan, team.size, team.group.size)
         if (needed := footprint.bytes()) > memory_per_rank(team):
             log.warning(
                 "keeping every wavenumber's factors would take about %s on each rank, so they are "
@@ -111,9 +132,6 @@ class Continuation:
         added, following = self.stages[number], self.stages[min(number + 1, len(self.stages) - 1)]
         self._activate(number)
         self.review.screen(self.estimate, added)
-        if not lower and self.request.starts_empty:
-            self.estimate = start_from_phase(self.objective, self.estimate, added[0])
-            misfit.active = added
         careful = lower and self.request.has_fixed_mesh_error and self.request.update == "newton"
         if careful and would_only_bias(self.request, added, [each.q for each in self.history]):
             self.contradicted = True
@@ -125,7 +143,9 @@ class Continuation:
             level = self._optimiser.stage(self.estimate, added, self._wavenumbers[following[-1]])
             if repeat == _MOST_REPEATS or not self.review(self.estimate):
                 break
-        if careful and misfit.value(lower) - before > _CONFLICT * max(earlier.resolved, 1):
+        if careful and misfit.team.agree(
+            misfit.value(lower) - before > _CONFLICT * max(earlier.resolved, 1)
+        ):
             self.estimate, self.contradicted = earlier, True
         else:
             self.history.append(self._stage(added[-1], level))
@@ -155,6 +175,6 @@ class Continuation:
         return Stage(
             wavenumber=float(self._wavenumbers[top]),
             q=np.array(self.objective.space.medium(self.estimate.image).q),
-            misfit=misfit,
+            misfit=self.misfit.team.agree(misfit),
             seconds=time.perf_counter() - self.began,
         )

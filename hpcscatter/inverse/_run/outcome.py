@@ -13,6 +13,7 @@ from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.inverse._calibration.review import Review
 from hpcscatter.inverse._learned.parts import learned_findings
 from hpcscatter.inverse._model.metal import find_metal
+from hpcscatter.inverse._priors.matern import FittedMatern, Matern
 from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._verdict.findings import fitted_speed
 from hpcscatter.problem._result import Calibration, Result
@@ -33,7 +34,7 @@ def result_of(run: Continuation) -> Result:
     rejected = readings.reordered(np.isnan(misfit.data)) & ~np.isnan(request.data.values)
     fields, chosen = learned_findings(misfit, used)
     chosen["resolved_parameters"] = round(estimate.resolved)
-    if request.settings()["prior"] in ("gaussian", "tv"):
+    if isinstance(run.plan._smooth_prior, FittedMatern | Matern):
         chosen["matern"] = asdict(estimate.matern)
     if estimate.tv_weight:
         chosen["tv_weight"] = estimate.tv_weight
@@ -50,7 +51,7 @@ def result_of(run: Continuation) -> Result:
         noise=noise,
         misfit=unexplained,
         history=tuple(run.history),
-        settings=request.settings() | chosen,
+        settings=request.settings() | chosen | {"plan": run.plan.summary()},
         **fields,
     )
 

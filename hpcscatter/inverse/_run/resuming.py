@@ -1,16 +1,12 @@
 """An inversion's checkpoint. The keys here are a stored format: add to them, but rename none."""
 
-from dataclasses import asdict, astuple, replace
+from dataclasses import astuple
 
 import numpy as np
 
-from hpcscatter._parallel.team import Team
 from hpcscatter._progress import log
-from hpcscatter._storage.atomic import PathLike
-from hpcscatter._storage.checkpoint import Checkpoint, stored_identity
+from hpcscatter._storage.checkpoint import Checkpoint
 from hpcscatter.inverse._adjustable import Adjustable
-from hpcscatter.inverse._compile.request import MEDIA, Request
-from hpcscatter.inverse._learned.parts import fingerprint
 from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._priors.gaussian import Information
 from hpcscatter.inverse._priors.matern import Matern
@@ -19,37 +15,8 @@ from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._result import Stage
 
 
-def identity_of(request: Request) -> dict[str, object]:
-    """All that a checkpoint depends on. What release 1.0 lacked is absent unless it is used."""
-    data, acquisition = request.data, request.data.acquisition
-    identity: dict[str, object] = {
-        "wavenumbers": acquisition.wavenumbers,
-        "sources": acquisition.sources,
-        "receivers": acquisition.receivers,
-        "domain": acquisition.domain,
-        data.quantity: data.values,
-        "noise_std": data.noise_std,
-        **request.settings(),
-        "matern": asdict(request.prior) if isinstance(request.prior, Matern) else None,
-    }
-    for name in MEDIA:
-        if medium := getattr(request, name):
-            identity[name] = medium.sample(*request.grid.axes)
-    if request.errors:
-        identity["errors"] = fingerprint(request.errors)
-    if request.windows:
-        identity["windows"] = True
-    return identity
-
-
-def as_begun(request: Request, folder: PathLike | None, team: Team) -> Request:
-    """Release 1.0 had no windows, so a run that it began goes on without them."""
-    keys = team.on_root(lambda: list(stored_identity(folder)))
-    return replace(request, allows_windows=False) if keys and "windows" not in keys else request
-
-
-def save_stage(run: Continuation, checkpoint: Checkpoint) -> None:
-    """The ranks do not meet here, so no request to stop comes between a stage and its file."""
+def save_stage(run: Continuation, checkpoint: Checkpoint, start: int) -> None:
+    """Not collective, so no request to stop comes between a stage and its file."""
     if not run.misfit.team.is_root:
         return
     estimate, objective, count, last = (
@@ -72,26 +39,28 @@ def save_stage(run: Continuation, checkpoint: Checkpoint) -> None:
         "tolerances": [operator.tolerance for operator in objective.operators],
         "scales": estimate.scales,
         "trust": estimate.trust,
-        **(estimate.earlier._asdict() if estimate.earlier else {}),
+        **(dict(zip(("precision", "pull"), estimate.earlier or (), strict=False))),
         **(objective.recentring.state() if objective.recentring else {}),
         **run.review.state(),
         **{name: each.parameters for name, each in _adjustable(run).items()},
     }
     for name, values in ((f"stage-{count}", stage | {"seconds": last.seconds}), ("state", state)):
-        checkpoint.save(name, {key: np.asarray(value) for key, value in values.items()})
+        checkpoint.save(
+            _part(name, start), {key: np.asarray(value) for key, value in values.items()}
+        )
 
 
-def restore(run: Continuation, checkpoint: Checkpoint) -> None:
-    """Go on from the last stage that was saved, if there is one. Collective."""
+def restore(run: Continuation, checkpoint: Checkpoint, start: int) -> bool:
+    """Go on from the last stage that was saved, and return whether there is one. Collective."""
 
     def read() -> list[dict[str, Array] | None]:
-        state = checkpoint.load("state")
+        state = checkpoint.load(_part("state", start))
         count = int(state["stages"]) if state else 0
-        return [state, *(checkpoint.load(f"stage-{number + 1}") for number in range(count))]
+        return [state, *(checkpoint.load(_part(f"stage-{n + 1}", start)) for n in range(count))]
 
     parts, objective = run.misfit.team.on_root(read), run.objective
     if not all(parts):
-        return
+        return False
     state, *stages = filter(None, parts)
     run.history = [
         Stage(
@@ -128,6 +97,11 @@ def restore(run: Continuation, checkpoint: Checkpoint) -> None:
             likelihood.variance = float(variance)
     run.began -= run.history[-1].seconds
     log.info("inverting: resumed after wavenumber %.4g", run.history[-1].wavenumber)
+    return True
+
+
+def _part(name: str, start: int) -> str:
+    return f"start-{start}-{name}" if start else name
 
 
 def _adjustable(run: Continuation) -> dict[str, Adjustable]:

@@ -4,23 +4,28 @@ A misfit of fields cannot tell that delay from a shorter one. A misfit of unwrap
 its first step from q = 0 is the Rytov image, and further steps allow for refraction.
 """
 
-from dataclasses import replace
+from contextlib import closing
+from dataclasses import dataclass
 
 import numpy as np
 
+from hpcscatter._parallel.team import Communicator, Team, open_team
 from hpcscatter._progress import log
 from hpcscatter.inverse._calibration.readings import direct_fields
+from hpcscatter.inverse._compile.windows import LOOSEST
 from hpcscatter.inverse._likelihoods.noise import WhiteNoise
-from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._model.misfit import Misfit
-from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
+from hpcscatter.inverse._plan import Plan
+from hpcscatter.inverse._run.assembly import first_estimate, make_objective
 from hpcscatter.inverse._starts.sinogram import rytov_image
 from hpcscatter.mixture._density import squared
 from hpcscatter.problem._acquisition import Acquisition, at_wavenumbers, domain_of
 from hpcscatter.problem._antennas import MovingPoints, PlaneWaves, Points
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._detector import Detector
+from hpcscatter.problem._measurements import Measurements, rms_field
+from hpcscatter.problem._medium import Medium
 
 # Below this delay in most views, in radians, a start from q = 0 is safe.
 _SAFE_DELAY = 2.0
@@ -58,45 +63,47 @@ class Logarithm:
         return ratios.conj() / (squared(ratios) + _DARK**2) / self._direct
 
 
-def start_from_phase(objective: Objective, estimate: Estimate, which: int) -> Estimate:
-    """Return the better start at this wavenumber: the estimate, or the image of the phases."""
-    misfit, acquisition = objective.misfit, objective.misfit.operator.acquisition
-    data = misfit.data[which]
-    if isinstance(acquisition.detection, Detector) and np.iscomplexobj(data):
-        image = estimate.image.copy()
-        image[0] = rytov_image(acquisition, data, which, objective.space.grid, misfit.team)
-        return replace(estimate, image=objective.space.clip(image))
-    in_plane = acquisition.dimension == 2 and isinstance(
-        acquisition.detection, Points | MovingPoints
-    )
-    if not (in_plane and np.iscomplexobj(data)):
-        return estimate
-    direct = direct_fields(at_wavenumbers(acquisition, [which]))[0]
+@dataclass(frozen=True)
+class PhaseStart:
+    """The image of the lowest wavenumber's phases; the background if that fits as well."""
+
+    def __str__(self) -> str:
+        return "the unwrapped phase, if the object delays the wave much"
+
+    def propose(self, signal: Measurements, plan: Plan, comm: Communicator | Team | None) -> Medium:
+        space, which, acquisition = plan._space, plan.schedule.stages[0][0], signal.acquisition
+        image = space.image_of(None)
+        with open_team(comm) as team:
+            if isinstance(acquisition.detection, Detector):
+                image[0] = rytov_image(acquisition, signal.values[which], which, space.grid, team)
+            elif isinstance(acquisition.detection, Points | MovingPoints) and image.ndim == 3:
+                image = _fitted_to_phases(signal, plan, which, team)
+        return space.medium(image)
+
+
+def _fitted_to_phases(signal: Measurements, plan: Plan, which: int, team: Team) -> Array:
+    """For antennas in a plane. The image is zero if the phases need no unwrapping."""
+    acquisition, data, space = signal.acquisition, signal.values[which], plan._space
+    direct, empty = direct_fields(at_wavenumbers(acquisition, [which]))[0], space.image_of(None)
     measured = np.isfinite(data) & np.isfinite(direct)
     logarithm = Logarithm(acquisition, direct, measured)
     logs = np.where(measured, logarithm.read(data, which), np.nan)
-    if np.median(np.abs(np.nan_to_num(logs.imag)).max(axis=1)) < _SAFE_DELAY:
-        return estimate
+    if team.agree(np.median(np.abs(np.nan_to_num(logs.imag)).max(axis=1)) < _SAFE_DELAY):
+        return empty
 
-    count, noise = len(misfit.data), WhiteNoise(logs, least=misfit.likelihoods[which].least)
-    every = np.broadcast_to(logs, misfit.data.shape)
-    phases = Misfit(misfit.operator, misfit.space, [logarithm], [noise] * count, every, misfit.team)
-    phases.active = misfit.active = [which]
-    trial, other = replace(estimate), Objective(phases, objective.prior, None, objective.seed)
-    GaussNewton(other).stage(trial, [which], acquisition.wavenumbers[which].real)
-
-    objective.resolve(other.index)
-    levels = []
-    for each in (estimate, trial):
-        misfit.move_to(each.image)
-        levels.append(misfit.unexplained(which))
-    if levels[1] >= levels[0]:
-        objective.resolve(1.0)
-        return estimate
-    log.info(
-        "inverting: starting from the image of the phases, which fits to %.0f%%", 100 * levels[1]
-    )
-    return trial
+    count, noise = len(signal.values), WhiteNoise(logs, least=plan._request.stated_noise[which])
+    with closing(plan._request.operator(acquisition, team)) as operator:
+        every = np.broadcast_to(logs, acquisition.shape)
+        phases = Misfit(operator, space, [logarithm], [noise] * count, every, team)
+        phases.active, estimate = [which], first_estimate(plan, empty)
+        operator.tolerance = LOOSEST
+        optimiser = GaussNewton(make_objective(plan, phases))
+        optimiser.stage(estimate, [which], acquisition.wavenumbers[which].real)
+    left = team.agree(rms_field(data - phases.fields[which]) / rms_field(data))
+    if left >= 1:
+        return empty
+    log.info("inverting: starting from the image of the phases, which fits to %.0f%%", 100 * left)
+    return estimate.image
 
 
 def _bearings(acquisition: Acquisition) -> Array:

@@ -67,6 +67,11 @@ def measure_fit(run: Continuation) -> Fit:
     )
 
 
+def explains_the_data(run: Continuation) -> bool:
+    """Whether the fit is so close that no other start need be tried."""
+    return _rms(measure_fit(run).excess) < _WORTH_EXPLAINING
+
+
 def judge(run: Continuation) -> tuple[Verdict, list[Finding]]:
     """The verdict on a finished run, and all findings, the likeliest cause first. Collective."""
     request, misfit, fit = run.request, run.misfit, measure_fit(run)

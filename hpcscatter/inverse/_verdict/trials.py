@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcscatter.inverse._compile.assembly import make_review
+from hpcscatter.inverse._compile.compiler import compile_request
 from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._verdict.findings import Finding
 from hpcscatter.problem._acquisition import domain_of
@@ -83,17 +83,15 @@ def _try(run: Continuation, data: Measurements, *, free: bool = False) -> tuple[
     across = acquisition.wavenumbers.real.max() * domain_of(acquisition).longer_side / (2 * np.pi)
     nodes = min(max(round(_NODES_PER_WAVELENGTH * across), _FEWEST_NODES), max(request.grid.shape))
     other = replace(request, data=data, prior="gaussian", resolution=nodes, noise=None, mcmc=0)
-    review = make_review(
-        other, getattr(run.misfit.operator.engine, "solver", "auto"), run.misfit.team
-    )
-    trial = Continuation(other, review)
+    trial = Continuation(compile_request(other), run.misfit.team)
+    review = trial.review
     if free:
         review.selection.free += ["strength", "spectrum"]
+    trial.begin(trial.plan.starts[0])
     for _ in trial.stages:
         trial.advance()
     level = np.mean([trial.misfit.unexplained(which) for which in trial.used])
-    for operator in trial.objective.operators:
-        operator.close()
+    trial.close()
     return float(level), complex(review.calibration.side(1)[0, 0])
 
 

@@ -1,0 +1,107 @@
+"""The loop that runs any plan. Read this first.
+
+    data, options → plan → for each start: continuation → the best → verdict → posterior → result
+
+`_compile/compiler.py` has made the plan. A continuation minimises, over the image q,
+
+    Φ(data − instruments(engine(material(q)))) + R(q)
+
+where Φ is the likelihood and R the prior. It takes the wavenumbers in the schedule's stages, from
+low to high. In each stage the optimiser takes steps; the noise, the prior's parameters and those
+of the instruments are fitted between them; and the stage is saved. A rough prior, such as total
+variation, takes over for the last steps.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+from hpcscatter._errors import InputError
+from hpcscatter._parallel.memory import require_memory
+from hpcscatter._parallel.team import Communicator, Team, open_team
+from hpcscatter._progress import log
+from hpcscatter._storage.atomic import PathLike
+from hpcscatter._storage.checkpoint import Checkpoint
+from hpcscatter.forward._engine import name_of
+from hpcscatter.inverse._compile.schedule import footprint_of
+from hpcscatter.inverse._learned.doubts import reason_to_drop_model
+from hpcscatter.inverse._plan import Plan
+from hpcscatter.inverse._posterior.laplace import Laplace
+from hpcscatter.inverse._posterior.mcmc import run_chains
+from hpcscatter.inverse._run.continuation import Continuation
+from hpcscatter.inverse._run.identity import open_checkpoint
+from hpcscatter.inverse._run.outcome import result_of, with_costs
+from hpcscatter.inverse._run.resuming import restore, save_stage
+from hpcscatter.inverse._verdict.findings import Finding, on_the_request
+from hpcscatter.inverse._verdict.judgement import explains_the_data, judge
+from hpcscatter.problem._result import Result
+
+
+def run_plan(
+    plan: Plan,
+    folder: PathLike | None,
+    resume: bool,
+    comm: Communicator | Team | None,
+    ranks_per_solve: int,
+) -> Result:
+    with open_team(comm, ranks_per_solve) as team:
+        _require_room(plan, team)
+        plan, checkpoint = open_checkpoint(plan, folder, resume, team)
+        for finding in (early := on_the_request(plan._request)):
+            log.warning("%s", finding.text)
+
+        run = _best_continuation(plan, checkpoint, team)
+        if dropped := reason_to_drop_model(plan._request, run.misfit):
+            plan = plan.replace(errors=None)
+            run = _best_continuation(plan, Checkpoint(None, {}, team, resume=False), team)
+        result = result_of(run)
+
+        verdict, findings = judge(run)
+        if dropped:
+            findings.insert(0, Finding(dropped, "doubtful"))
+            verdict = "doubtful" if verdict == "fits" else verdict
+        result = replace(result, verdict=verdict, warnings=tuple(each.text for each in findings))
+        for finding in findings:
+            if finding not in early:
+                log.warning("%s", finding.text, extra={"finding": True})
+
+        return with_costs(_with_error_bars(result, run), run.objective.operators, team)
+
+
+def _best_continuation(plan: Plan, checkpoint: Checkpoint, team: Team) -> Continuation:
+    """Go from each start in turn until the data are explained, and keep the closest fit."""
+    best = None
+    for number, start in enumerate(plan.starts):
+        run = Continuation(plan, team)
+        if not (restore(run, checkpoint, number) or run.begin(start)):
+            run.close()
+            continue
+        if best:
+            log.info("inverting: trying another start: %s", name_of(start))
+        run.run(partial(save_stage, run, checkpoint, number))
+        best = run if best is None or run.unexplained < best.unexplained else best
+        if number + 1 == len(plan.starts) or team.agree(explains_the_data(best)):
+            if best is run:
+                return run
+            run.close()
+            break
+        run.close()
+    if best is None:
+        raise InputError("no start proposed an image; end `starts` with one that always does")
+    best.misfit.move_to(best.estimate.image)
+    return best
+
+
+def _with_error_bars(result: Result, run: Continuation) -> Result:
+    request = run.request
+    if request.uncertainty or request.mcmc:
+        laplace = Laplace(run.objective, run.estimate)
+        result = replace(result, uncertainty=laplace.summary())
+        if request.mcmc:
+            result = replace(result, chains=run_chains(laplace, request.mcmc, run.objective.seed))
+    return result
+
+
+def _require_room(plan: Plan, team: Team) -> None:
+    # Each rank runs chains of its own.
+    ranks = (1, 1) if plan._request.mcmc else (team.size, team.group.size)
+    require_memory(footprint_of(plan, *ranks).bytes(sparing=True), team, "this inversion")
