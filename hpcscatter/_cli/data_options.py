@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _FILES = ("antennas", "incident", "angles")
 _KEYWORDS = (
     *("domain", "wavenumbers", "every", "axes", "wave_speed", "degrees", "conjugate", "calibrate"),
-    *("source_strength", *_FILES),
+    *("source_strength", "bath", *_FILES),
 )
 
 
@@ -74,6 +74,13 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         "units, or with a unit, such as 1480m/s, to which the units in headers are converted",
     )
     group.add_argument(
+        "--bath",
+        type=_bath,
+        metavar="PERMITTIVITY CONDUCTIVITY|TABLE",
+        help="in place of the wave speed: the background's relative permittivity and conductivity "
+        "in S/m, or a table of both by frequency; bare numbers in the data are hertz and metres",
+    )
+    group.add_argument(
         "--source-strength",
         metavar="A",
         help="the sources over unit ones: a number, such as 2-1i, or a current, such as 1A",
@@ -87,8 +94,17 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_material_argument(group: argparse._ActionsContainer, default: str) -> None:
+    group.add_argument(
+        "--material",
+        metavar="LAW",
+        help="how q varies with frequency, from its value at the highest: constant, conductivity, "
+        f"debye[:SECONDS] or power[:EXPONENT] (default: {default})",
+    )
+
+
 def with_domain_joined(words: Sequence[str]) -> list[str]:
-    """Make one word of the four or six numbers after --domain.
+    """Make one word of the four or six numbers after --domain, and of the two after --bath.
 
     argparse can count neither way: given a choice, it would take a file's name for a bound.
     """
@@ -100,6 +116,8 @@ def with_domain_joined(words: Sequence[str]) -> list[str]:
             count = 4 if count == 5 else count
             joined[-1] += "=" + " ".join(rest[:count])
             del rest[:count]
+        elif joined[-1] == "--bath" and len(rest) > 1 and all(map(_is_number, rest[:2])):
+            joined[-1] += f"={rest.pop(0)} {rest.pop(0)}"
     return joined
 
 
@@ -115,6 +133,17 @@ def _bounds(text: str) -> list[float]:
     words = text.replace(",", " ").split()
     if len(words) not in (4, 6) or not all(map(_is_number, words)):
         raise argparse.ArgumentTypeError("give four numbers, X0 X1 Y0 Y1, or six in 3D")
+    return [float(word) for word in words]
+
+
+def _bath(text: str) -> list[float] | Path:
+    words = text.replace(",", " ").split()
+    if not all(map(_is_number, words)):
+        return Path(text)
+    if len(words) != 2:
+        raise argparse.ArgumentTypeError(
+            "give the relative permittivity and the conductivity in S/m, as in 40 0.7, or a table"
+        )
     return [float(word) for word in words]
 
 
@@ -138,7 +167,7 @@ def data_files(path: str | Path, args: argparse.Namespace) -> list[Path]:
     """The files that the data are read from, which no output may replace."""
     from hpcscatter.io._importers.scans import files_of
 
-    sources = [path, *(getattr(args, keyword) for keyword in _FILES)]
+    sources = [path, *(getattr(args, keyword) for keyword in (*_FILES, "bath"))]
     return [file for source in sources for file in files_of(source)]
 
 

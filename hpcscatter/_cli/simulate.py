@@ -12,7 +12,7 @@ from hpcscatter._cli.computing import (
     computing_options,
     print_forecast,
 )
-from hpcscatter._cli.data_options import add_data_arguments, read_data
+from hpcscatter._cli.data_options import add_data_arguments, add_material_argument, read_data
 
 if TYPE_CHECKING:
     from hpcscatter._parallel.team import Team
@@ -38,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="complex Gaussian noise to add, as a fraction of the rms field (default: none)",
     )
+    add_material_argument(parser, "the medium's own")
     add_data_arguments(parser)
     add_computing_arguments(parser)
 
@@ -52,7 +53,14 @@ def run(args: argparse.Namespace, team: Team) -> None:
     if args.dry_run:
         print_forecast("simulate", like, args, team, mesh=args.mesh)
         return
-    data = simulate(medium, like, mesh=args.mesh, noise=args.noise, **computing_options(args, team))
+    data = simulate(
+        medium,
+        like,
+        mesh=args.mesh,
+        material=args.material,
+        noise=args.noise,
+        **computing_options(args, team),
+    )
     team.on_root(lambda: save(data, args.output))
     if team.is_root:
         print(f"wrote {args.output}")

@@ -1,5 +1,7 @@
 """The built-in materials by name, with the parameters that suit a set-up."""
 
+import re
+
 import numpy as np
 
 from hpcscatter._errors import InputError
@@ -20,12 +22,17 @@ def material_named(material: str | Material, acquisition: Acquisition) -> Materi
     """Read the argument `material`."""
     if isinstance(material, Material) and not isinstance(material, type):
         return material
-    if not isinstance(material, str) or material not in LAWS:
-        raise InputError(
-            f"unknown material {material!r}; give {', '.join(LAWS)}, or an object with the methods "
-            "of a Material"
-        )
-    return (material == "debye" and debye_of_bath(acquisition)) or LAWS[material]()
+    name, colon, number = material.partition(":") if isinstance(material, str) else ("", "", "")
+    if name == "debye" and not colon:
+        return debye_of_bath(acquisition) or Debye()
+    if name in LAWS and not colon:
+        return LAWS[name]()
+    if name in ("debye", "power") and re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", number):
+        return Debye(float(number)) if name == "debye" else PowerLaw(float(number))
+    raise InputError(
+        f"unknown material {material!r}; give constant, conductivity, debye[:SECONDS], "
+        "power[:EXPONENT], or an object with the methods of a Material"
+    )
 
 
 def with_material(medium: Medium, material: str | Material, acquisition: Acquisition) -> Medium:

@@ -17,11 +17,12 @@ from hpcscatter.io._native.acquisition import RECEIVER_KEYS, SOURCE_KEYS
 from hpcscatter.io._native.measurements import QUANTITIES
 from hpcscatter.problem._acquisition import LARGEST_ANGLE
 from hpcscatter.problem._arrays import Array
+from hpcscatter.problem._background import SPEED_OF_LIGHT
 
 # Our names for the arrays of fields, then for those of time traces, sinograms and micrographs.
 NAMES = (
     *("wavenumbers", "frequencies", *SOURCE_KEYS, *RECEIVER_KEYS, *QUANTITIES, "incident"),
-    *("noise_std", "domain", "source_names", "receiver_names"),
+    *("noise_std", "permittivity", "domain", "source_names", "receiver_names"),
     *("traces", "reference_traces", "time", "wave_speed"),
     *("field", "angles", "wavelength", "medium_index", "pixel_size", "distance"),
     *("illumination", "aperture"),
@@ -46,6 +47,7 @@ class Options:
     names: Mapping[str, str] = field(default_factory=dict)
     axes: str | None = None
     wave_speed: float | str | None = None
+    bath: Any = None
     degrees: bool = False
     conjugate: bool = False
     calibrate: bool = False
@@ -60,14 +62,16 @@ class Options:
                 f"`wave_speed` is {self.wave_speed!r}; give a positive number, bare or with a "
                 "unit, such as 1480m/s"
             )
+        if self.wave_speed is not None and self.bath is not None:
+            raise InputError("the `bath` sets the speed of the waves; leave out `wave_speed`")
         if self.every is not None and not (isinstance(self.every, Integral) and self.every > 0):
             raise InputError(f"`every` is {self.every!r}; give a whole number, 1 or more")
         _ = self.units  # An unknown unit is refused at once.
 
     @property
     def speed(self) -> float | None:
-        """The wave speed, without its unit."""
-        return None if self.wave_speed is None else self._speed_and_unit()[0]
+        """The wave speed, without its unit. With a bath it is that of light, in m/s."""
+        return None if self.wave_speed is None and self.bath is None else self._speed_and_unit()[0]
 
     @property
     def units(self) -> Units | None:
@@ -101,6 +105,8 @@ class Options:
         return order
 
     def _speed_and_unit(self) -> tuple[float, str]:
+        if self.wave_speed is None and self.bath is not None:
+            return SPEED_OF_LIGHT, "m/s"
         if isinstance(self.wave_speed, str):
             return split_quantity(self.wave_speed)
         return float(self.wave_speed) if isinstance(self.wave_speed, Real) else math.nan, ""

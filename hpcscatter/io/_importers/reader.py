@@ -14,6 +14,7 @@ from hpcscatter._progress import log
 from hpcscatter._storage.atomic import PathLike
 from hpcscatter.io._containers.entries import blaming
 from hpcscatter.io._importers.kinds import incident as empty_scan
+from hpcscatter.io._importers.kinds.bath import bath_of
 from hpcscatter.io._importers.kinds.calibration import calibrated, doubt_about, of_unit_sources
 from hpcscatter.io._importers.kinds.fields import read_fields, wavenumbers_within
 from hpcscatter.io._importers.kinds.sinogram import is_sinogram, read_sinogram
@@ -44,6 +45,7 @@ def read_measurements(
     names: Mapping[str, str] | None = None,
     axes: str | None = None,
     wave_speed: float | str | None = None,
+    bath: PathLike | ArrayLike | None = None,
     degrees: bool = False,
     conjugate: bool = False,
     calibrate: bool = False,
@@ -68,6 +70,8 @@ def read_measurements(
             That of traces is "SRT".
         wave_speed: c of the background, which turns frequencies into κ = 2πf/c. With a unit, as
             in "1480 m/s", the units that headers state are converted to its own.
+        bath: in place of `wave_speed`, the background's relative permittivity and conductivity in
+            S/m; or a table of frequency and both, as a file or (n, 3). Bare numbers are SI.
         degrees: angles without a stated unit are in degrees.
         conjugate: the fields follow exp(+iωt).
         calibrate: scale each source at each wavenumber so that `incident` is that of a unit source.
@@ -104,6 +108,7 @@ def read_measurements(
         names=names or {},
         axes=axes,
         wave_speed=wave_speed,
+        bath=bath,
         degrees=bool(degrees),
         conjugate=bool(conjugate),
         calibrate=bool(calibrate),
@@ -117,6 +122,8 @@ def read_measurements(
     with ExitStack() as stack, _blaming(source):
         scan = open_scan(source, options, stack)
         data = _chosen(_read(scan, options, stack), scan.options)
+        if scan.options.bath is not None and data.acquisition.frequencies is not None:
+            bath_of(scan.options.bath).check_covers(data.acquisition.frequencies)
     _voice_doubts(data)
     return data
 

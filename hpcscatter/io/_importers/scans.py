@@ -89,7 +89,7 @@ def _from_arrays(entries: Entries, options: Options, partial: bool) -> Scan:
         remedy = "give a file of fields"
         expect(entries, "measurements", "time traces", "a sinogram", "micrographs", remedy=remedy)
     if partial and entries.format():
-        options = Options(domain=options.domain)  # Its conventions are ours.
+        options = Options(domain=options.domain, bath=options.bath)  # Its conventions are ours.
     elif partial:
         names = options.names.items()
         there = {a: b for a, b in names if b in entries or b.replace(".", "/") in entries}

@@ -28,6 +28,7 @@ MAX_BYTES = 1_000_000
 _OPTIONS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("degrees", "conjugate", "calibrate"), (bool, "true or false")),
     "wave_speed": (int | float | str, 'a number, or a text such as "1480 m/s"'),
+    "bath": (list | str, "the permittivity and the conductivity, or the name of a table"),
     "axes": (str, 'a text, such as "RSW"'),
     "every": (int, "a whole number"),
     "names": (dict, "a table of our names and yours"),
@@ -54,6 +55,8 @@ def read_description(
     """Return the described arrays, over those of the `data` file. `given` options come first."""
     values, folder = _load(path), path.parent
     stated = {key: values.pop(key) for key in _OPTIONS if key in values}
+    if isinstance(stated.get("bath"), str):
+        stated["bath"] = folder / stated["bath"]
     options = Options(**stated | {"wavenumbers": values.pop("band", None)} | given.given())
     first, scan = values.pop("first_number", 1), Scan.of({}, options)
     if "data" in values:

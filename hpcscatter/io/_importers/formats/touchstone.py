@@ -53,6 +53,7 @@ def read_touchstone(path: Path, options: Options) -> Scan:
         "Touchstone files",
         *(
             "wave_speed",
+            "bath",
             "antennas",
             "incident",
             "calibrate",
@@ -72,7 +73,7 @@ def read_touchstone(path: Path, options: Options) -> Scan:
     if options.speed is None:
         raise InputError(
             "it gives frequencies, which need the wave speed of the background; in air, and with "
-            "antennas in metres, give `wave_speed='299792458m/s'`"
+            "antennas in metres, give `wave_speed='299792458m/s'`, or else the `bath`"
         )
     waves = frequencies > 0
     arrays = {

@@ -90,6 +90,8 @@ def of_unit_sources(data: Measurements, options: Options) -> Measurements:
         seconds = options.units.seconds if options.units else 1
         # The field of a wire is iωμ₀I times that of a unit source.
         angular = acquisition.wavenumbers.real * options.speed / seconds
+        if acquisition.frequencies is not None:
+            angular = 2 * np.pi * acquisition.frequencies
         gains = 1j * angular * mu_0 * amperes * _AMPERES[unit]
     else:
         if isinstance(strength, str):

@@ -11,6 +11,7 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter._progress import log
 from hpcscatter.io._containers.entries import Entries, Entry
+from hpcscatter.io._importers.kinds.bath import bath_of
 from hpcscatter.io._importers.options import Options, Scan, in_radians, naming
 from hpcscatter.io._native.acquisition import (
     dimension_of,
@@ -24,12 +25,15 @@ from hpcscatter.io._native.store import expect
 from hpcscatter.problem._acquisition import SAME_WITHIN, Acquisition, domain_of
 from hpcscatter.problem._antennas import FarField, PlaneWaves
 from hpcscatter.problem._arrays import Array, checked_array
+from hpcscatter.problem._background import bath_wavenumbers, checked_bath
 from hpcscatter.problem._measurements import Measurements
 
 _AXES = "WSR"
 # A bound that was copied from four printed digits still includes its wavenumber.
 _PRINTED = 5e-4
 _LISTED = 30
+# A stated permittivity may be rounded, so it need give the stated wavenumbers only this nearly.
+_ROUNDED = 0.01
 
 
 def read_fields(scan: Scan) -> Measurements:
@@ -44,10 +48,9 @@ def read_fields(scan: Scan) -> Measurements:
     field = entries.entry(name, naming(*QUANTITIES))
     if not field.shape:
         entries.read(name)  # An entry that cannot be used says why.
-    wavenumbers = _wavenumbers(entries, options)
+    wavenumbers, background = _band(entries, options)
     acquisition = read_set_up(scan, wavenumbers, math.prod(field.shape) // max(1, wavenumbers.size))
-    if entries.format() is not None:
-        acquisition = replace(acquisition, **read_bath(entries, wavenumbers.size))
+    acquisition = replace(acquisition, **background)
 
     def read(name: str, why: str = "") -> Array:
         values = checked_array(name, entries.read(name, why), gaps=True)
@@ -135,17 +138,60 @@ def _in_one_plane(scan: Scan) -> Scan:
     return scan.changed({key: Entry.of(each[:, :2]) for key, each in places.items()})
 
 
-def _wavenumbers(entries: Entries, options: Options) -> Array:
+def _band(entries: Entries, options: Options) -> tuple[Array, dict[str, Any]]:
+    """The wavenumbers, with the frequencies in hertz and the bath's permittivity if known."""
+    if options.bath is not None:
+        bath, stated = bath_of(options.bath), "frequencies" in entries
+        hertz = (
+            _frequencies(entries) if stated else bath.frequencies_of(_wavenumbers(entries, options))
+        )
+        band = {"frequencies": hertz, "permittivity": bath.at(hertz)}
+        return bath_wavenumbers(**band), band
     if options.speed is not None:
-        remedy = "leave out `wave_speed`, or " + naming("frequencies")
-        frequencies = checked_array("frequencies", entries.vector("frequencies", remedy), real=True)
-        if (frequencies <= 0).any():
-            raise InputError(f"'frequencies' must be positive, but one is {frequencies.min():g}")
-        return 2 * np.pi * frequencies / options.speed
+        frequencies, units = _frequencies(entries, "leave out `wave_speed`, or "), options.units
+        wavenumbers = 2 * np.pi * frequencies / options.speed
+        return wavenumbers, {"frequencies": frequencies / units.seconds} if units else {}
+    implied = (
+        "wavenumbers" not in entries and "frequencies" in entries and "permittivity" in entries
+    )
+    wavenumbers = _frequencies(entries) if implied else _wavenumbers(entries, options)
+    band = read_bath(entries, wavenumbers.size)
+    if "permittivity" not in band and implied:
+        raise InputError(
+            "'permittivity' must be that of the bath: one number, or one for each frequency"
+        )
+    if "permittivity" not in band or not (entries.format() or "frequencies" in band):
+        return wavenumbers, band if entries.format() else {}
+    if options.conjugate:
+        band["permittivity"] = np.real(band["permittivity"]) + 1j * abs(
+            np.imag(band["permittivity"])
+        )
+    known, permittivity = checked_bath(wavenumbers, band.get("frequencies"), band["permittivity"])
+    assert known is not None and permittivity is not None
+    expected = bath_wavenumbers(known, permittivity)
+    if implied or np.allclose(wavenumbers, expected, rtol=_ROUNDED, atol=0):
+        return expected if implied else wavenumbers, band
+    log.warning(
+        "'permittivity' is not used: a bath of it has other wavenumbers, in 1/m, than the file "
+        "states; to take the wavenumbers from the bath, give `bath`"
+    )
+    return wavenumbers, {}
+
+
+def _frequencies(entries: Entries, remedy: str = "") -> Array:
+    stored = entries.vector("frequencies", remedy + naming("frequencies"))
+    frequencies = checked_array("frequencies", stored, real=True)
+    if (frequencies <= 0).any():
+        raise InputError(f"'frequencies' must be positive, but one is {frequencies.min():g}")
+    return frequencies
+
+
+def _wavenumbers(entries: Entries, options: Options) -> Array:
     if "wavenumbers" not in entries and "frequencies" in entries:
         raise InputError(
             "it gives frequencies, which need the wave speed of the background; give `wave_speed` "
-            "(in air, 299792458m/s for metres and hertz, or for the units that a header states)"
+            "(in air, 299792458m/s for metres and hertz, or for the units that a header states), "
+            "or the `bath`"
         )
     remedy = naming("wavenumbers", "frequencies")
     wavenumbers = checked_array("wavenumbers", entries.vector("wavenumbers", remedy))

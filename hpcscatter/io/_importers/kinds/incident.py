@@ -15,7 +15,7 @@ from hpcscatter.problem._acquisition import SAME_WITHIN, domain_of
 from hpcscatter.problem._arrays import Array, checked_array
 from hpcscatter.problem._measurements import Measurements
 
-_SET_UP = (("wavenumbers", "frequencies"), SOURCE_KEYS, RECEIVER_KEYS)
+_SET_UP = (("wavenumbers", "frequencies", "permittivity"), SOURCE_KEYS, RECEIVER_KEYS)
 
 
 def total_fields(scan: Scan) -> Measurements:

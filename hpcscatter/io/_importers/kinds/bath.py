@@ -1,0 +1,116 @@
+"""The bath as users state it: its permittivity and conductivity, or a table of them."""
+
+import os
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hpcscatter._errors import InputError
+from hpcscatter.io._containers.entries import blaming
+from hpcscatter.io._importers.options import Options
+from hpcscatter.io._importers.tables.columns import Vocabulary
+from hpcscatter.io._importers.tables.rows import read_rows
+from hpcscatter.io._importers.tables.workbook import find_table
+from hpcscatter.io._importers.units import plain_unit
+from hpcscatter.problem._acquisition import SAME_WITHIN
+from hpcscatter.problem._arrays import Array, checked_array
+from hpcscatter.problem._background import bath_wavenumbers, loss_per_conductivity
+
+_EPSILON = ["permittivity", "relativepermittivity", "epsilon", "epsilonr", "eps", "epsr", "er"]
+_EPSILON += ["e", "ε", "εr"]
+_SIGMA = ["conductivity", "sigma", "σ", "cond"]
+_COLUMNS = Vocabulary(
+    {
+        "frequency": ["f", "freq", "frequencies"],
+        "permittivity": [word + end for word in _EPSILON for end in ("", "real", "re")]
+        + ["dielectricconstant"],
+        "conductivity": [word + end for word in _SIGMA for end in ("", "sm", "sperm")],
+        "loss": [word + end for word in _EPSILON for end in ("imag", "im")] + ["lossfactor"],
+    }
+)
+# Dielectric probes call the real part ε′, and the loss ε″.
+_TWO_PRIMES = re.compile("['′’]{2}|[\"″”]")
+_SIEMENS_PER_METRE = {"": 1.0, "s/m": 1.0, "ms/m": 1e-3, "s/cm": 100.0, "ms/cm": 0.1, "us/cm": 1e-4}
+
+
+class Bath(NamedTuple):
+    """Rows of hertz, relative permittivity and S/m. Numbers that always hold are at 0 Hz."""
+
+    frequencies: Array
+    permittivity: Array
+    conductivity: Array
+
+    def at(self, hertz: Array) -> Array:
+        """The complex permittivity, linear between the rows."""
+        real, conductivity = (np.interp(hertz, self.frequencies, column) for column in self[1:])
+        return real + 1j * conductivity * loss_per_conductivity(hertz)
+
+    def frequencies_of(self, wavenumbers: Array) -> Array:
+        """Those at which Re κ has these values, in 1/m. Each round halves the error, or more."""
+        hertz = np.full(len(wavenumbers), 1e9)
+        for _ in range(60):
+            hertz *= wavenumbers.real / bath_wavenumbers(hertz, self.at(hertz)).real
+        return hertz
+
+    def check_covers(self, hertz: Array) -> None:
+        low, high = self.frequencies[[0, -1]]
+        beyond = (hertz < low * (1 - SAME_WITHIN)) | (hertz > high * (1 + SAME_WITHIN))
+        if high and beyond.any():
+            raise InputError(
+                f"the table of the `bath` runs from {low:.4g} to {high:.4g} Hz, but there are data "
+                f"at {hertz[beyond][0]:.4g} Hz; state the unit in its heading, as in 'frequency "
+                "(GHz)', or extend it, or choose among the data with `wavenumbers`"
+            )
+
+
+def bath_of(source: Any) -> Bath:
+    """Read two numbers, a table's file, or its rows as an array, (n, 3)."""
+    if isinstance(source, str | os.PathLike):
+        with blaming(source):
+            return _checked(_read_table(source))
+    values = checked_array("bath", source, real=True)
+    if values.shape == (2,):
+        return _checked(np.array([[0, *values]]))
+    if values.shape[1:] != (3,) or not values.size or (values[:, 0] <= 0).any():
+        raise InputError(
+            "give `bath` the relative permittivity and the conductivity in S/m, or a table of "
+            "frequency, permittivity and conductivity"
+        )
+    return _checked(values)
+
+
+def _read_table(path: Any) -> Array:
+    text, header = find_table(path, _COLUMNS, {})
+    if header is None:
+        raise InputError(
+            "it has no header row; name its columns frequency, permittivity and conductivity"
+        )
+    named = [replace(c, name="loss") if _TWO_PRIMES.search(c.cell) else c for c in header.columns]
+    header = replace(header, columns=named)
+    ways = tuple(("frequency", "permittivity", last) for last in ("conductivity", "loss"))
+    columns = [header.named(name)[0] for name in header.choose(ways, can_map=False)]
+    rows = read_rows(text, header, columns, Options(wave_speed="1 m/s"))
+    hertz, permittivity, last = (rows.values[column] for column in columns)
+    rows.refuse(np.isnan(hertz + permittivity + last), "a cell is empty; fill it in")
+    rows.refuse(hertz <= 0, "the frequency must be positive")
+    if columns[2].name == "loss":
+        # Its sign is a matter of convention.
+        return np.c_[hertz, permittivity, np.abs(last) / loss_per_conductivity(hertz)]
+    if (unit := plain_unit(columns[2].unit)) not in _SIEMENS_PER_METRE:
+        raise InputError(f"the column {columns[2].cell!r} has an unknown unit; give S/m or mS/cm")
+    return np.c_[hertz, permittivity, last * _SIEMENS_PER_METRE[unit]]
+
+
+def _checked(rows: Array) -> Bath:
+    bath = Bath(*np.unique(rows, axis=0).T)
+    if bath.permittivity.min() < 1 or bath.conductivity.min() < 0:
+        raise InputError(
+            f"the `bath` has a permittivity of {bath.permittivity.min():g} and a conductivity of "
+            f"{bath.conductivity.min():g}; give the relative permittivity, at least 1, and then "
+            "the conductivity in S/m, at least 0"
+        )
+    if (twice := bath.frequencies[1:][np.diff(bath.frequencies) == 0]).size:
+        raise InputError(f"the `bath` has two different rows for {twice[0]:.6g} Hz; keep one")
+    return bath
