@@ -34,30 +34,49 @@ class Spectra:
     clipped: Array
 
 
-def transform(name: str, traces: Entry, bins: Array) -> Spectra:
+@dataclass(frozen=True)
+class Window:
+    """Which segments of `step` samples are `kept`, (S, R, segments), with ramps between them."""
+
+    kept: Array
+    step: int
+
+    def over(self, box: tuple[slice, ...], samples: int) -> Array:
+        """The window at the samples of a box."""
+        last = self.kept.shape[2] - 1
+        places = np.clip((np.arange(samples)[box[2]] + 0.5) / self.step - 0.5, 0, last)
+        return self.kept[box[:2]] @ np.maximum(1 - abs(places - np.arange(last + 1)[:, None]), 0)
+
+
+def transform(name: str, traces: Entry, bins: Array, window: Window | None = None) -> Spectra:
     """Go through traces, (S, R, T), in parts.
 
-    The `bins` count whole periods in a trace, so an offset adds nothing to any of them.
+    The `bins` count whole periods in a trace, so an offset adds nothing to any of them. A muted
+    sample is therefore given the value of the offset.
     """
     *channels, samples = traces.shape
     angles = 2 * np.pi / samples * np.outer(np.arange(samples), bins)
-    waves = np.exp(1j * angles).view(float)
-    sums = np.zeros((*channels, waves.shape[1]))
+    waves = np.exp(1j * np.pad(angles, [(0, 0), (1, 0)])).view(float)
+    sums, of_window = np.zeros((2, *channels, waves.shape[1]))
     # The greatest of u and of −u in each channel, and how many samples reach it.
     peaks, counts = np.full((2, *channels), -np.inf), np.zeros((2, *channels), int)
-    for box in _boxes(traces):
+    for box in boxes(traces):
         stored = read_samples(name, traces, box)
         part, here = stored.astype(float, order="C"), box[:2]
-        with np.errstate(invalid="ignore"):
-            sums[here] += (part.reshape(-1, part.shape[2]) @ waves[box[2]]).reshape(
-                *part.shape[:2], -1
-            )
         for side, (sign, extreme) in enumerate([(1, part.max(axis=2)), (-1, part.min(axis=2))]):
             new, old = sign * extreme, peaks[side][here]
             reached = np.count_nonzero(part == extreme[..., None], axis=2)
             counts[side][here] = counts[side][here] * (old >= new) + reached * (new >= old)
             peaks[side][here] = np.fmax(old, new)
-    values = np.moveaxis(sums.view(complex), 2, 0)
+        with np.errstate(invalid="ignore"):
+            if window:
+                of_window[here] += np.tensordot(kept := window.over(box, samples), waves[box[2]], 1)
+                part *= kept
+            sums[here] += np.tensordot(part, waves[box[2]], 1)
+    if window:
+        with np.errstate(all="ignore"):
+            sums -= sums[..., :1] / of_window[..., :1] * of_window
+    values = np.moveaxis(sums.view(complex), 2, 0)[1:]
     alive = np.isfinite(values[0]) & (peaks[0] > -peaks[1])
     clipped = _clipped(peaks, counts, alive, stored.dtype)
     values[:, clipped | ~alive] = np.nan
@@ -108,7 +127,7 @@ def _clipped(peaks: Array, counts: Array, alive: Array, dtype: np.dtype) -> Arra
     return clipped
 
 
-def _boxes(entry: Entry) -> Iterator[tuple[slice, ...]]:
+def boxes(entry: Entry) -> Iterator[tuple[slice, ...]]:
     """Cover an array with boxes of a bounded size, in the order in which it is stored."""
     order, steps, room = entry.storage_order(), {}, _PIECE
     for axis in reversed(order):

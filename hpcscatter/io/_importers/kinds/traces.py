@@ -8,18 +8,22 @@ from hpcscatter._errors import InputError
 from hpcscatter._progress import log
 from hpcscatter.io._containers.entries import Entries, Entry, check_size
 from hpcscatter.io._importers.kinds.calibration import ideal_incident
+from hpcscatter.io._importers.kinds.echoes import find_window, pulse_span
 from hpcscatter.io._importers.kinds.fields import read_scalar, read_set_up, wavenumbers_within
 from hpcscatter.io._importers.kinds.spectra import (
     QUIET,
+    Spectra,
+    Window,
     noise_power,
     read_samples,
     transform,
     unclipped,
 )
+from hpcscatter.io._importers.kinds.survey import Survey, distances, survey, unobstructed
 from hpcscatter.io._importers.options import Options, Scan, naming
 from hpcscatter.io._native.measurements import read_labels
 from hpcscatter.problem._acquisition import Acquisition
-from hpcscatter.problem._antennas import direct_field
+from hpcscatter.problem._antennas import Points, direct_field
 from hpcscatter.problem._arrays import Array, checked_array
 from hpcscatter.problem._measurements import Measurements
 
@@ -65,13 +69,27 @@ def read_traces(scan: Scan) -> Measurements:
             )
     # An element hears its own pulse, not a wave.
     apart = np.isfinite(direct_field(spectrum[1], set_up.illumination, set_up.detection))
-    signal, noise = _powers(scans, apart)
+    sampled, channel = _sample(scans, apart)
+    signal, noise = _powers(sampled)
     bins = _chosen_bins(signal, noise, spectrum, options, shape[0] * shape[1])
     acquisition = replace(set_up, wavenumbers=spectrum[bins])
     check_size("the field", acquisition.shape)
-    spectra = [transform(name, entry, bins) for name, entry in scans.items()]
-    for each in spectra:
-        each.values[:, ~apart] = np.nan
+    window = found = None
+    if fixed := all(isinstance(each, Points) for each in (set_up.illumination, set_up.detection)):
+        travel = distances(set_up.sources, set_up.receivers) / speed * frequencies[1] * samples
+        # The water shot, if there is one.
+        name, entry = list(scans.items())[-1]
+        if span := pulse_span(sampled[-1], travel.ravel()[channel]):
+            window = find_window(name, entry, travel, span, empty=len(scans) > 1)
+    spectra = _spectra(scans, bins, window, apart)
+    if fixed:
+        found = survey(acquisition, spectra[-1].values, len(scans) > 1 or unobstructed(acquisition))
+    if window and len(scans) > 1 and not found:
+        # A body stood in the reference scan, and the echoes may be its own.
+        window, spectra = None, _spectra(scans, bins, None, apart)
+    if window:
+        muted = 100 * (1 - window.kept.mean())
+        log.info("traces: muted %.2g%% of the samples, which hold crosstalk or echoes", muted)
     lost = np.any([np.isnan(each.values[0]) for each in spectra], axis=0) & apart
     clipped = np.any([each.clipped for each in spectra], axis=0) & apart
     log.info(
@@ -79,6 +97,10 @@ def read_traces(scan: Scan) -> Measurements:
         *(len(bins), *frequencies[bins[[0, -1]]], clipped.sum(), (lost & ~clipped).sum()),
     )
     total, incident = spectra[0].values, spectra[-1].values
+    if found:
+        acquisition = _moved(acquisition, found)
+        if len(spectra) > 1:
+            incident *= _warming(acquisition, total, found)
     # One factor takes out the pulse's spectrum. The inversion fits what is left for each element.
     scale = _pulse(acquisition, incident)[:, None, None]
     for each in spectra:
@@ -88,6 +110,34 @@ def read_traces(scan: Scan) -> Measurements:
         return Measurements(acquisition, total=total, **labels)
     total -= incident
     return Measurements(acquisition, total, incident=incident, **labels)
+
+
+def _spectra(
+    scans: dict[str, Entry], bins: Array, window: Window | None, apart: Array
+) -> list[Spectra]:
+    spectra = [transform(name, entry, bins, window) for name, entry in scans.items()]
+    for each in spectra:
+        each.values[:, ~apart] = np.nan
+    return spectra
+
+
+def _moved(acquisition: Acquisition, found: Survey) -> Acquisition:
+    moves = np.linalg.norm(found.sources - acquisition.sources, axis=1)
+    if moves.any():
+        size = np.sqrt(np.mean(moves**2))
+        log.info("traces: the direct waves put the elements %.2g from their stated places", size)
+    return replace(acquisition, sources=found.sources, receivers=found.receivers)
+
+
+def _warming(acquisition: Acquisition, total: Array, water: Survey) -> Array | float:
+    """The factor that brings the water shot to the speed that the water had in the other scan."""
+    later = survey(acquisition, total, unobstructed(acquisition), movable=False)
+    change = later.stretch - water.stretch if later else 0.0
+    if not later or abs(change) < _LEAST_CLARITY * np.hypot(later.error, water.error):
+        return 1.0
+    log.info("traces: the water's speed changed by %+.2g%% after the water shot", -100 * change)
+    paths = change * distances(acquisition.sources, acquisition.receivers)
+    return np.exp(1j * np.multiply.outer(acquisition.wavenumbers.real, paths))
 
 
 def _upright(entries: Entries, name: str, options: Options) -> Entry:
@@ -122,11 +172,8 @@ def _time_step(entries: Entries, samples: int) -> float:
     return float(step)
 
 
-def _powers(scans: dict[str, Entry], usable: Array) -> tuple[Array, Array]:
-    """The mean power of the signal and of the noise in each bin, from some of the channels.
-
-    With a reference scan, the signal is what the target changes.
-    """
+def _sample(scans: dict[str, Entry], usable: Array) -> tuple[list[Array], Array]:
+    """Some sound traces of each scan, (n, T), and the numbers of their channels."""
     sources, receivers, samples = scans["traces"].shape
     count = max(1, min(sources, _SAMPLED_SOURCES, _SAMPLED // (samples * min(receivers, 16))))
     steps = -(-sources // count), -(-receivers * count * samples // _SAMPLED)
@@ -135,7 +182,15 @@ def _powers(scans: dict[str, Entry], usable: Array) -> tuple[Array, Array]:
     good = np.all([usable[box[:2]].ravel(), *map(unclipped, parts)], axis=0)
     if not good.any():
         raise InputError("the traces are constant, clipped or not finite: nothing was measured")
-    traces = [part[good].astype(float) for part in parts]
+    channels = np.arange(usable.size).reshape(usable.shape)[box[:2]].ravel()
+    return [part[good].astype(float) for part in parts], channels[good]
+
+
+def _powers(traces: list[Array]) -> tuple[Array, Array]:
+    """The mean power of the signal and of the noise in each bin.
+
+    With a reference scan, the signal is what the target changes.
+    """
     signal = traces[0] - traces[1] if len(traces) > 1 else traces[0]
     if not np.ptp(signal, axis=1).any():
         raise InputError("the traces are those of the reference scan; give the scan of the target")
