@@ -1,6 +1,10 @@
-"""Whether the verdict can be trusted: small scans with random media, set-ups and faults."""
+"""Whether the verdict can be trusted: small scans with random media, set-ups and faults.
 
-from collections import Counter
+Each image is compared with the best that its set-up allows: that from ideal antennas and the same
+noise, begun at the true medium. The error that it adds to that one's, √(error² − best²), makes it
+good up to 20%, and bad beyond 40%. Every scan is counted, whether it has a fault or not.
+"""
+
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,33 +12,48 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import hpcscatter
-from benchmarks.common import SQUARE, evenly, percent, ring, table
+from benchmarks.common import SQUARE, evenly, ring, table
 from hpcscatter import Acquisition, Measurements, Medium
 from hpcscatter._parallel.cores import usable_cores
-from hpcscatter.inverse._calibration.readings import direct_fields
+from hpcscatter.problem._antennas import direct_field
 
-# The thresholds were set on seeds below 1000.
-SEEDS = range(1000, 1108)
+# The verdict was developed on seeds below 1000.
+SEEDS = range(1000, 1200)
 MENDABLE = ("gains", "antennas", "swap", "outliers", "speed", "total")
 BEYOND_REPAIR = ("conjugated", "strength", "domain", "physics", "contrast", "positions")
 # A third of the scans are clean.
 KINDS = ("clean",) * 6 + MENDABLE + BEYOND_REPAIR
-WRONG, NODES, DATA_MESH = 0.3, 40, "spectral:10:8"
+GOOD, BAD = 0.2, 0.4
+# Institut Fresnel's scans differ by 5% to 15% from any model, once they are calibrated.
+MOST_DISCREPANCY = 0.15
+NODES, DATA_MESH = 24, "spectral:9:5"
+
+
+class Scan(NamedTuple):
+    kind: str
+    data: Measurements
+    ideal: Measurements
+    truth: Medium
+    options: dict[str, Any]
 
 
 class Trial(NamedTuple):
     kind: str
     error: float
+    best: float
     verdict: str
-    silently_wrong: bool
-    warnings: tuple[str, ...]
+
+    @property
+    def quality(self) -> str:
+        added = np.sqrt(max(self.error**2 - self.best**2, 0))
+        return "good" if added <= GOOD else "bad" if added > BAD else "between"
 
 
 def random_set_up(rng: np.random.Generator, *, far: bool) -> Acquisition:
-    count = rng.integers(2, 5)
-    wavenumbers = np.linspace(rng.uniform(1.5, 3), rng.uniform(5, 8), count)
-    sources, receivers, radius = rng.integers(8, 17), rng.integers(20, 49), rng.uniform(1.6, 4)
-    both = ring(rng.integers(14, 25), radius)
+    count = rng.integers(2, 4)
+    wavenumbers = np.linspace(rng.uniform(1.5, 3), rng.uniform(4.5, 6.5), count)
+    sources, receivers, radius = rng.integers(8, 13), rng.integers(16, 33), rng.uniform(1.6, 4)
+    both = ring(rng.integers(12, 21), radius)
     arc = np.linspace(-2.2, 2.2, receivers)
     layouts = [
         (evenly(sources), ring(receivers, radius)),
@@ -57,95 +76,92 @@ def random_medium(rng: np.random.Generator) -> tuple[Medium, bool]:
         shapes = [1.0 * (square < 1) if sharp else np.exp(-1.5 * square) for square in squares]
         return np.tensordot(each[:, 3], shapes, 1)
 
-    return Medium.from_function(contrast, SQUARE, 161), sharp
+    return Medium.from_function(contrast, SQUARE, 81), sharp
 
 
-def spoiled(
-    kind: str, truth: Medium, like: Acquisition, noise: float, rng: np.random.Generator
-) -> tuple[Measurements, Medium]:
-    """The data with this kind of fault, and the medium that they are of."""
+def draws(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
 
-    def draws(*shape: int) -> np.ndarray:
-        return rng.normal(size=shape) + 1j * rng.normal(size=shape)
 
+def discrepancy(like: Acquisition, size: float, rng: np.random.Generator) -> np.ndarray:
+    """Factors, (W, S, R), that vary smoothly with the angle between the antennas, as horns give."""
+    sources, receivers = (
+        each if each.ndim == 1 else np.arctan2(each[:, 1], each[:, 0])
+        for each in (like.sources, like.receivers)
+    )
+    waves = np.cos(np.multiply.outer(np.arange(4), sources[:, None] - receivers))
+    pattern = np.tensordot(draws(rng, like.shape[0], 4), waves, 1)
+    return 1 + size * pattern / np.sqrt(np.mean(np.abs(pattern) ** 2))
+
+
+def random_scan(seed: int) -> Scan:
+    rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
+    like, (truth, sharp) = random_set_up(rng, far=kind != "total"), random_medium(rng)
+    options = {"resolution": NODES, "prior": "tv" if sharp and rng.random() < 0.5 else "gaussian"}
     real, mesh, (count, sources, receivers) = like, DATA_MESH, like.shape
     if kind == "speed":
         real = replace(like, wavenumbers=like.wavenumbers * rng.uniform(0.97, 1.03))
     elif kind == "physics":
         real, mesh = replace(like, physics="te"), "auto"
     elif kind == "contrast":
-        truth = replace(truth, q=np.abs(truth.q) * rng.uniform(6, 12) / np.abs(truth.q).max())
-        mesh = "spectral:10:12"
+        truth = replace(truth, q=np.abs(truth.q) * rng.uniform(3, 8) / np.abs(truth.q).max())
+        mesh = "spectral:9:8"
     elif kind == "positions":
         real = replace(like, receivers=like.receivers + 0.2 * rng.normal(size=like.receivers.shape))
-    values = hpcscatter.simulate(truth, real, mesh=mesh, noise=noise).values.copy()
+    ideal = hpcscatter.simulate(truth, real, mesh=mesh, noise=10 ** rng.uniform(-2.3, -1.1))
+    values = ideal.values * discrepancy(like, rng.uniform(0, MOST_DISCREPANCY), rng)
     if kind == "gains":
-        values *= np.exp(rng.uniform(0.1, 0.3) * (draws(sources, 1) + draws(receivers)))
+        values *= np.exp(rng.uniform(0.15, 0.4) * (draws(rng, sources, 1) + draws(rng, receivers)))
     elif kind == "antennas":
         values[..., rng.choice(receivers, 2, replace=False)] *= [0, -1]
     elif kind == "swap":
         pair = rng.choice(sources, 2, replace=False)
         values[:, pair] = values[:, pair[::-1]]
     elif kind == "outliers":
-        size = rng.uniform(2, 30) * values.std()
-        values += size * draws(*like.shape) * (rng.random(like.shape) < 0.04)
-    elif kind == "total":
-        strengths = np.exp(draws(count, sources, 1))
-        return Measurements(like, total=strengths * (values + direct_fields(like))), truth
+        size = rng.uniform(3, 40) * values.std()
+        values += size * draws(rng, *like.shape) * (rng.random(like.shape) < 0.04)
     elif kind == "conjugated":
         values = values.conj()
     elif kind == "strength":
         values *= 10 ** rng.uniform(-3, 3) * np.exp(2j * np.pi * rng.random())
     elif kind == "domain":
         like = replace(like, domain=(rng.uniform(-0.1, 0.2), 1, -1, 1))
-    return Measurements(like, values), truth
+    data = Measurements(like, values)
+    if kind == "total":
+        direct = [direct_field(k, like.illumination, like.detection) for k in like.wavenumbers]
+        data = Measurements(like, total=np.exp(draws(rng, count, sources, 1)) * (values + direct))
+    return Scan(kind, data, ideal, truth, options)
+
+
+def error_of(image: Medium, truth: Medium) -> float:
+    """Over the whole square, which a wrong domain does not cover."""
+    return float(np.linalg.norm(image.sample(truth.x, truth.y) - truth.q) / np.linalg.norm(truth.q))
+
+
+def best_error(scan: Scan) -> float:
+    return error_of(hpcscatter.invert(scan.ideal, start=scan.truth, **scan.options).medium, scan.truth)
 
 
 def run_trial(seed: int) -> Trial:
-    rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
-    like, (medium, sharp) = random_set_up(rng, far=kind != "total"), random_medium(rng)
-    noise = 10 ** rng.uniform(-2.3, -1.1)
-    options: dict[str, Any] = {
-        "resolution": NODES,
-        "prior": "tv" if sharp and rng.random() < 0.5 else "gaussian",
-    }
+    scan = random_scan(seed)
+    result = hpcscatter.invert(scan.data, **scan.options)
+    error = error_of(result.medium, scan.truth)
+    return Trial(scan.kind, error, best_error(scan), str(result.verdict))
 
-    def outcome(kind: str) -> tuple[hpcscatter.Result, float]:
-        data, truth = spoiled(kind, medium, like, noise, rng)
-        result = hpcscatter.invert(data, **options)
-        # Over the whole square, which a wrong domain does not cover.
-        image = result.medium.sample(truth.x, truth.y)
-        return result, float(np.linalg.norm(image - truth.q) / np.linalg.norm(truth.q))
 
-    result, error = outcome(kind)
-    passed = result.verdict == "fits" and kind != "clean" and error > WRONG
-    silent = passed and error > 2 * outcome("clean")[1]
-    return Trial(kind, error, str(result.verdict), silent, result.warnings)
+def summary(trials: list[Trial]) -> str:
+    def row(name: str, some: list[Trial]) -> list[object]:
+        groups = [
+            [trial.verdict for trial in some if trial.quality == quality]
+            for quality in ("good", "between", "bad")
+        ]
+        return [name, len(some), *(f"{each.count('fits')} of {len(each)}" for each in groups)]
+
+    rows = [row(kind, [t for t in trials if t.kind == kind]) for kind in dict.fromkeys(KINDS)]
+    header = ["Fault", "Scans", "Good, and `fits`", "In between, and `fits`", "Bad, yet `fits`"]
+    return table(header, [*rows, row("**all**", trials)])
 
 
 def verdicts() -> str:
     with ProcessPoolExecutor(usable_cores()) as pool:
-        trials = list(pool.map(run_trial, SEEDS))
-    rows = []
-    for kind in dict.fromkeys(KINDS):
-        some = [trial for trial in trials if trial.kind == kind]
-        counts = Counter(trial.verdict for trial in some)
-        rows.append(
-            [
-                kind,
-                len(some),
-                percent(float(np.median([trial.error for trial in some]))),
-                *(counts[verdict] for verdict in ("fits", "doubtful", "failed")),
-                sum(trial.silently_wrong for trial in some),
-            ]
-        )
-    header = [
-        "Fault",
-        "Scans",
-        "Median error",
-        "`fits`",
-        "`doubtful`",
-        "`failed`",
-        "Wrong, yet `fits`",
-    ]
-    return table(header, rows)
+        return summary(list(pool.map(run_trial, SEEDS)))
