@@ -12,7 +12,13 @@ from hpcscatter._errors import HpcscatterError, InputError, Interrupted, SolverE
 from hpcscatter._version import __version__
 
 if _typing.TYPE_CHECKING:
-    from hpcscatter.experiment import Forecast, forecast, run_experiment, try_model
+    from hpcscatter.experiment import (
+        Forecast,
+        forecast,
+        learn_from_scans,
+        run_experiment,
+        try_model,
+    )
     from hpcscatter.forward import jacobian, simulate
     from hpcscatter.inverse import Matern, invert, plan_inversion
     from hpcscatter.io import load, read_measurements, save
@@ -22,7 +28,7 @@ if _typing.TYPE_CHECKING:
     from hpcscatter.problem import Acquisition, ErrorModel, Measurements, Medium, Result
 
 _PACKAGES = {
-    "experiment": ("Forecast", "forecast", "run_experiment", "try_model"),
+    "experiment": ("Forecast", "forecast", "learn_from_scans", "run_experiment", "try_model"),
     "forward": ("jacobian", "simulate"),
     "inverse": ("Matern", "invert", "plan_inversion"),
     "io": ("load", "read_measurements", "save"),
@@ -53,6 +59,7 @@ __all__ = [
     "jacobian",
     "learn",
     "learn_from_samples",
+    "learn_from_scans",
     "load",
     "plan_inversion",
     "read_measurements",

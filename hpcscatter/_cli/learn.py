@@ -1,4 +1,4 @@
-"""Learn an error model: of wrong physics, a cheap mesh or uncertain equipment, or from samples."""
+"""Learn an error model: from simulations, from scans of known targets, or from samples."""
 
 from __future__ import annotations
 
@@ -23,9 +23,10 @@ from hpcscatter._progress import log
 
 if TYPE_CHECKING:
     from hpcscatter._parallel.team import Team
+    from hpcscatter.learning._equipment import Equipment
     from hpcscatter.problem._error_model import ErrorModel
 
-USAGE = "%(prog)s (--like DATA | --samples ERRORS) -o MODEL.h5 [options]"
+USAGE = "%(prog)s (--like DATA | --scan FILE MEDIUM ... | --samples ERRORS) -o MODEL.h5 [options]"
 MAIN_OPTIONS = ("--family", "--media", "--truer", "--mesh", "--count", "--ranks")
 _SPREADS = {
     "position": "of each coordinate of a line source or receiver, in the data's unit of length",
@@ -40,6 +41,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument(
         "--like", type=Path, metavar="DATA", help="simulate samples for the set-up of these data"
+    )
+    source.add_argument(
+        "--scan",
+        nargs=2,
+        action="append",
+        dest="scans",
+        type=Path,
+        metavar=("FILE", "MEDIUM"),
+        help="a measured scan, in any format, and its known target; may be repeated",
     )
     source.add_argument(
         "--samples", type=Path, metavar="ERRORS", help="fit your own samples of the error"
@@ -67,13 +77,16 @@ def run(args: argparse.Namespace, team: Team) -> None:
     from hpcscatter.learning._script import split_media
 
     media_file = split_media(args.media)[0] if args.media else None
-    team.on_root(lambda: check_output(args.output, (args.like, args.samples, media_file)))
+    inputs = [args.like, args.samples, media_file, *(target for _, target in args.scans or ())]
+    team.on_root(lambda: check_output(args.output, inputs))
     if args.dry_run:
         _forecast(args, team)
         return
     with ExitStack() as stack:
         if args.samples:
             model, tried = _from_samples(args, team), None
+        elif args.scans:
+            model, tried = _from_scans(args, team, stack), None
         else:
             model, tried = _from_simulations(args, team, stack)
         team.on_root(lambda: save(model, args.output))
@@ -133,15 +146,19 @@ def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--count", type=int, metavar="N", help="samples (default: 200, or all media in the file)"
     )
-    group = parser.add_argument_group("uncertain equipment, with --like (standard deviations)")
+    group = parser.add_argument_group(
+        "uncertain equipment, with --like or --scan (standard deviations)"
+    )
     for name, text in _SPREADS.items():
         group.add_argument(f"--{name}-spread", type=float, default=0.0, metavar="X", help=text)
     add_data_arguments(parser)
 
 
 def _forecast(args: argparse.Namespace, team: Team) -> None:
-    if args.samples:
-        raise InputError("--dry-run goes with --like; --samples solves nothing, so just run it")
+    if not args.like:
+        raise InputError(
+            "--dry-run goes with --like; the other forms solve little, so just run them"
+        )
     known = {
         name: value
         for name in ("mesh", "count", "truer")
@@ -156,7 +173,6 @@ def _from_simulations(
     """The model, and the call that tries it, if that is wanted."""
     from hpcscatter.experiment._inputs import open_media
     from hpcscatter.experiment._trials import DEFAULT_TRIALS, try_model
-    from hpcscatter.learning._equipment import Equipment
     from hpcscatter.learning._learn import learn
 
     if not (args.family or args.media):
@@ -165,7 +181,7 @@ def _from_simulations(
     if trials < 0:
         raise InputError(f"--trials is {trials}; give 0 or more")
     shared: dict[str, Any] = {
-        "equipment": Equipment(**{name: getattr(args, f"{name}_spread") for name in _SPREADS}),
+        "equipment": _equipment(args),
         "truer": "auto" if args.truer is None else args.truer,
         **computing_options(args, team),
     }
@@ -184,6 +200,37 @@ def _from_simulations(
     )
     tried = partial(try_model, model, media, like=data, trials=trials, **shared)
     return model, tried if trials else None
+
+
+def _equipment(args: argparse.Namespace) -> Equipment:
+    from hpcscatter.learning._equipment import Equipment
+
+    return Equipment(**{name: getattr(args, f"{name}_spread") for name in _SPREADS})
+
+
+def _from_scans(args: argparse.Namespace, team: Team, stack: ExitStack) -> ErrorModel:
+    from hpcscatter.experiment._inputs import open_media
+    from hpcscatter.experiment._scans import learn_from_scans
+    from hpcscatter.io._native.store import load_medium
+
+    unused = {
+        name: getattr(args, name) for name in ("mesh", "truer", "only_useful", "trials", "resume")
+    }
+    for name, value in (unused | {"components": args.components != "auto"}).items():
+        if value:
+            raise InputError(f"--{name.replace('_', '-')} does not go with --scan; leave it out")
+    return learn_from_scans(
+        [
+            (read_data(scan, args, team), team.on_root(partial(load_medium, target)))
+            for scan, target in args.scans
+        ],
+        equipment=_equipment(args),
+        media=args.family or (args.media and stack.enter_context(open_media(args.media))),
+        count=args.count,
+        comm=team.world.comm,
+        solver=args.solver,
+        seed=args.seed,
+    )
 
 
 def _from_samples(args: argparse.Namespace, team: Team) -> ErrorModel:

@@ -5,7 +5,14 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter.mixture._density import BlockMixture
 from hpcscatter.problem._acquisition import SAME_WITHIN, Acquisition
-from hpcscatter.problem._antennas import MovingPoints, Points, Receivers, Sources
+from hpcscatter.problem._antennas import (
+    MovingPoints,
+    Points,
+    Receivers,
+    Sources,
+    identities,
+    polarisations_of,
+)
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._detector import Detector
 from hpcscatter.problem._error_model import ErrorModel
@@ -16,8 +23,9 @@ _REMEDY = "learn a model for these data (give them to learn as `like`)"
 def mixtures_for(model: ErrorModel, acquisition: Acquisition, mesh: str) -> list[BlockMixture]:
     """Return the mixture for each wavenumber of the data, or refuse, naming what differs."""
     learned, indices = model.acquisition, indices_in(model, acquisition)
-    _check_antennas("source", learned.illumination, acquisition.illumination)
-    _check_antennas("receiver", learned.detection, acquisition.detection)
+    check_antennas(
+        learned, acquisition, ("the error model was learned for", "the data have", _REMEDY)
+    )
     if learned.domain is not None and acquisition.domain is not None:
         shift = np.abs(np.subtract(learned.domain, acquisition.domain)).max()
         if shift > SAME_WITHIN * learned.domain.longer_side:
@@ -53,32 +61,43 @@ def _index_of(wanted: complex, learned: Array) -> int:
     return index
 
 
-def _check_antennas(name: str, old: Sources | Receivers, new: Sources | Receivers) -> None:
-    learned, given = old.coordinates, new.coordinates
-    if type(old) is not type(new) or learned.shape != given.shape or len(old) != len(new):
-        raise InputError(
-            f"the error model was learned for {_kind(name, old)}, "
-            f"but the data have {_kind(name, new)}; {_REMEDY}"
-        )
-    if learned.ndim == 3:
-        learned, given = (places.reshape(-1, places.shape[2]) for places in (learned, given))
-    if learned.ndim == 1:
-        shifts = np.abs(np.exp(1j * learned) - np.exp(1j * given))
-    else:
-        size = max(np.abs(learned).max(), np.finfo(float).tiny)
-        shifts = np.abs(learned - given).max(axis=1) / size
-    if (moved := np.flatnonzero(shifts > SAME_WITHIN)).size:
-        first = moved[0]
-        raise InputError(
-            f"the error model was learned for other {name}s: {name} {first} was at "
-            f"{_text(learned[first])}, but is at {_text(given[first])} in the data; {_REMEDY}"
-        )
+def check_antennas(old: Acquisition, new: Acquisition, words: tuple[str, str, str]) -> None:
+    """Refuse antennas that differ. `words` introduce the old and the new, and give the remedy."""
+    before, after, remedy = words
+    for name, first, second in (
+        ("source", old.illumination, new.illumination),
+        ("receiver", old.detection, new.detection),
+    ):
+        learned, given = identities(first), identities(second)
+        if (
+            type(first) is not type(second)
+            or learned.shape != given.shape
+            or len(first) != len(second)
+        ):
+            raise InputError(
+                f"{before} {_kind(name, first)}, but {after} {_kind(name, second)}; {remedy}"
+            )
+        if learned.ndim == 3:
+            learned, given = (places.reshape(-1, places.shape[2]) for places in (learned, given))
+        if learned.ndim == 1:
+            shifts = np.abs(np.exp(1j * learned) - np.exp(1j * given))
+        else:
+            size = max(np.abs(learned).max(), np.finfo(float).tiny)
+            shifts = np.abs(learned - given).max(axis=1) / size
+        if (moved := np.flatnonzero(shifts > SAME_WITHIN)).size:
+            raise InputError(
+                f"{before} other {name}s than {after}: {name} {moved[0]} was at "
+                f"{_text(learned[moved[0]])}, but is at {_text(given[moved[0]])}; {remedy}"
+            )
 
 
 def _kind(name: str, antennas: Sources | Receivers) -> str:
     kinds = {Points: "positions", MovingPoints: "positions for each source", Detector: "pixels"}
     kind = kinds.get(type(antennas), "angles" if antennas.dimension == 2 else "directions")
-    return f"{len(antennas)} {name}s given as {kind}{' in 3D' * (antennas.dimension == 3)}"
+    polarised = "" if polarisations_of(antennas) is None else " polarised"
+    return (
+        f"{len(antennas)}{polarised} {name}s given as {kind}{' in 3D' * (antennas.dimension == 3)}"
+    )
 
 
 def _text(values: Array) -> str:

@@ -122,4 +122,7 @@ def _moved(equipment: Equipment, antennas: Any, rng: np.random.Generator) -> Any
     moved = antennas.coordinates + spread * rng.standard_normal(antennas.coordinates.shape)
     if directed and moved.ndim == 2:
         moved /= np.linalg.norm(moved, axis=1, keepdims=True)
-    return type(antennas)(moved)
+    vectors = antennas.polarisations
+    if directed and vectors is not None:
+        vectors = vectors - np.sum(vectors * moved, axis=1, keepdims=True) * moved
+    return type(antennas)(moved, vectors)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hpcscatter.learning._measured import SCANS
 from hpcscatter.problem._error_model import ErrorModel
 
 # Between trials, an image's error varies by less than this factor by chance alone.
@@ -10,6 +11,8 @@ _HARMFUL = 1.2
 
 def describe(model: ErrorModel) -> str:
     """Return the tables of evidence for the gain, K, the rank and δ, and the time taken."""
+    if model.truer == SCANS:
+        return _of_scans(model)
     learned = [index for index, row in enumerate(model.evidence) if row["samples"]]
     rows = [model.evidence[index] for index in learned]
     count = rows[0]["samples"]
@@ -74,6 +77,14 @@ def harm_in(model: ErrorModel) -> list[str]:
         f"The error model did harm in its trials: with it, images of fresh samples had {ratio:.1f} "
         "times the error. Leave it out, or learn it from more samples."
     ]
+
+
+def _of_scans(model: ErrorModel) -> str:
+    rows = [["wavenumber", "scans", "raw", "held out"]]
+    for wavenumber, row in zip(model.acquisition.wavenumbers, model.evidence, strict=True):
+        rows.append([f"{wavenumber:.5g}", str(row["samples"]), *(f"{x:.1%}" for x in row["left"])])
+    title = "Error over the field, as it came and after a model that had not seen those readings:"
+    return "\n".join([title, *_aligned(rows)])
 
 
 def _dependence(model: ErrorModel, learned: list[int]) -> list[str]:

@@ -53,13 +53,7 @@ def padded(model: ErrorModel, acquisition: Acquisition, learned: list[int]) -> E
         whole[learned] = values
         return np.moveaxis(whole, 0, axis)
 
-    noise = BlockMixture(
-        weights=np.ones(1),
-        means=np.zeros((1, sources, receivers), complex),
-        basis=np.zeros((sources, receivers, 1), complex),
-        factors=np.zeros((1, sources, 1, 1), complex),
-        floors=np.ones((1, sources)),
-    )
+    noise = BlockMixture.white(sources, receivers, 1.0)
     known = model._dependence or Dependence.none(model.acquisition.shape)
     mixtures = dict(zip(learned, model._mixtures, strict=True))
     evidence = dict(zip(learned, model.evidence, strict=True))

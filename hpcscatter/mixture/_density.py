@@ -32,6 +32,17 @@ class BlockMixture:
     floors: Array
     span: Array | None = None
 
+    @classmethod
+    def white(cls, blocks: int, length: int, variance: float) -> "BlockMixture":
+        """One component of mean zero, whose entries are independent."""
+        return cls(
+            weights=np.ones(1),
+            means=np.zeros((1, blocks, length), complex),
+            basis=np.zeros((blocks, length, 1), complex),
+            factors=np.zeros((1, blocks, 1, 1), complex),
+            floors=np.full((1, blocks), variance),
+        )
+
 
 def adjoint(matrices: Array) -> Array:
     """The conjugate transpose of each matrix of a stack."""

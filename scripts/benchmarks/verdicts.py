@@ -139,7 +139,9 @@ def error_of(image: Medium, truth: Medium) -> float:
 
 
 def best_error(scan: Scan) -> float:
-    return error_of(hpcscatter.invert(scan.ideal, start=scan.truth, **scan.options).medium, scan.truth)
+    return error_of(
+        hpcscatter.invert(scan.ideal, start=scan.truth, **scan.options).medium, scan.truth
+    )
 
 
 def run_trial(seed: int) -> Trial:

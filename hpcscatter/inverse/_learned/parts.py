@@ -17,6 +17,7 @@ from hpcscatter.inverse._likelihoods.noise import WhiteNoise
 from hpcscatter.inverse._model.misfit import Misfit
 from hpcscatter.inverse._protocols import Instrument
 from hpcscatter.learning._compatibility import indices_in, mixtures_for
+from hpcscatter.learning._measured import interpolated
 from hpcscatter.learning._useful import MOST_RAW_ERROR
 from hpcscatter.mixture._density import BlockMixture
 from hpcscatter.problem._arrays import Array
@@ -34,7 +35,7 @@ _LEAST_ADAPTED_SCALE, _LARGEST_SCALE = 1e-8, 1e6
 def learned_likelihoods(
     request: Request, signal: Array, noises: Iterable[Array | None]
 ) -> list[MixtureLikelihood]:
-    model, acquisition = request.errors, request.data.acquisition
+    model, acquisition = _model(request), request.data.acquisition
     assert model is not None
     recentred = is_recentred(request)
     mixtures = mixtures_for(model, acquisition, _mesh_described(request))
@@ -51,7 +52,7 @@ def learned_likelihoods(
 
 def learned_instruments(request: Request) -> list[Instrument]:
     """The factors that the truer model and the equipment put on the fields."""
-    if (model := request.errors) is None:
+    if (model := _model(request)) is None:
         return []
     common = model._gains[indices_in(model, request.data.acquisition), None, None]
     dependence = _dependence(request)
@@ -69,8 +70,12 @@ def strengths(request: Request, signal: Array) -> Array:
     return np.divide(rms_field(signal), sizes, out=np.ones(len(sizes)), where=sizes > 0)
 
 
+def _model(request: Request) -> ErrorModel | None:
+    return request.errors and interpolated(request.errors, request.data.acquisition.wavenumbers)
+
+
 def _dependence(request: Request) -> Dependence:
-    model, acquisition = request.errors, request.data.acquisition
+    model, acquisition = _model(request), request.data.acquisition
     if model is None or model._dependence is None:
         return Dependence.none(acquisition.shape)
     return model._dependence.at(indices_in(model, acquisition))

@@ -1,0 +1,35 @@
+"""What release 1.2 promises of the verdict, and of learning from measurements."""
+
+import shlex
+
+import numpy as np
+import pytest
+
+import hpcscatter as hs
+from hpcscatter._cli.main import main
+
+COMMANDS = [
+    "learn --scan scan.h5 rod.h5 -o out.h5",
+    "learn --scan scan.h5 rod.h5 --scan scan.h5 rod.h5 --position-spread 0.01 --count 3 -o out.h5",
+]
+LIKE = hs.Acquisition([2], np.arange(6.0), [[2, 0], [0, 2], [-2, 0], [0, -2]], (-1, 1, -1, 1))
+ROD = hs.Medium.from_function(lambda x, y: 0.3 * (x**2 + y**2 < 0.2), LIKE.domain, 21)
+
+
+@pytest.fixture(scope="module")
+def scan():
+    return hs.simulate(ROD, LIKE, noise=0.01)
+
+
+@pytest.mark.parametrize("command", COMMANDS, ids=range(len(COMMANDS)))
+def test_a_command_runs(command, scan, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    hs.save(scan, "scan.h5")
+    hs.save(ROD, "rod.h5")
+    assert main(shlex.split(command)) == 0 and hs.load("out.h5")
+
+
+def test_a_model_is_learned_from_scans(scan):
+    options = {"equipment": None, "media": None, "count": None, "comm": None, "solver": "auto"}
+    model = hs.learn_from_scans(scans=[(scan, ROD)], seed=0, **options)
+    assert model.truer == "scans" and model.unexplained[0] < 0.05
