@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hpcscatter._errors import HpcscatterError, InputError, Interrupted
 from hpcscatter._parallel.clock import Clock
+from hpcscatter._parallel.ledger import LEDGER
 from hpcscatter._parallel.stopping import stop_reason
 from hpcscatter._parallel.waiting import wait
 
@@ -72,8 +73,10 @@ class Ranks:
         pieces = [np.array_split(array.reshape(-1), parts) for array in (mine, total)]
         self.synchronise()
         with self.clock.phase("communication"):
-            for pair in zip(*pieces, strict=True):
-                wait(self.comm.Iallreduce(*pair))
+            for piece, summed in zip(*pieces, strict=True):
+                # A reduce-scatter and an allgather each send all but this rank's own part.
+                sent = 2 * piece.nbytes * (1 - 1 / self.size)
+                wait(self.comm.Iallreduce(piece, summed), sent=sent)
         return total
 
     def gather(self, value: T) -> list[T]:
@@ -100,14 +103,18 @@ class Ranks:
         joined = np.empty(int(lengths.sum()), np.uint8)
         self.synchronise()
         if len(joined) <= _LARGEST_MESSAGE_BYTES:
-            wait(comm.Iallgatherv(mine, [joined, lengths.tolist()]))
+            wait(comm.Iallgatherv(mine, [joined, lengths.tolist()]), sent=len(joined) - len(mine))
             return joined
         for rank, part in enumerate(np.split(joined, np.cumsum(lengths)[:-1])):
             if rank == self.rank:
                 part[:] = mine
-            for piece in _pieces(part):
-                wait(comm.Ibcast(piece, rank))
+            self._broadcast(part, rank)
         return joined
+
+    def _broadcast(self, array: NDArray[Any], root: int) -> None:
+        comm: Any = self.comm
+        for piece in _pieces(array):
+            wait(comm.Ibcast(piece, root), sent=len(piece))
 
     def redistribute(
         self, block: NDArray[Any], held: Sequence[Window], wanted: Sequence[Window]
@@ -128,8 +135,7 @@ class Ranks:
                 for rank, array in arrays.items()
                 for piece in _pieces(array)
             ]
-            for request in requests:
-                wait(request)
+            wait(*requests, sent=sum(array.nbytes for array in sent.values()))
             received[self.rank] = block[_overlap(mine, target)]
             for rank, part in enumerate(parts):
                 part += received[rank]
@@ -198,11 +204,10 @@ class Team(Ranks):
         with self.clock.phase("communication"):
             packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL) if self.is_root else b""
             length = int(self.world.sum(len(packed)))
-            message = memoryview(packed if self.is_root else bytearray(length))
+            message = np.frombuffer(packed if self.is_root else bytearray(length), np.uint8)
             self.synchronise()
-            for start in range(0, length, _LARGEST_MESSAGE_BYTES):
-                wait(self.world.comm.Ibcast(message[start : start + _LARGEST_MESSAGE_BYTES]))
-            return cast(T, value if self.is_root else pickle.loads(message))
+            self.world._broadcast(message, 0)
+            return cast(T, value if self.is_root else pickle.loads(message.data))
 
     def agree(self, value: T) -> T:
         """The first rank's value. Whatever decides the next collective must pass through here.
@@ -238,6 +243,7 @@ class Team(Ranks):
     def _anyone(self, ranks: Ranks, flag: bool) -> bool:
         if ranks.comm is None or ranks.size == 1:
             return flag
+        LEDGER.end_interval(ranks.size)
         count = np.zeros(1, np.int32)
         with self.clock.phase("waiting"):
             wait(ranks.comm.Iallreduce(np.array([flag], np.int32), count))

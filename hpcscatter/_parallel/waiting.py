@@ -13,6 +13,7 @@ from functools import cache
 from typing import Any
 
 from hpcscatter._parallel.cores import processors_of_node
+from hpcscatter._parallel.ledger import LEDGER
 
 SLEEP_VARIABLE = "HPCSCATTER_SLEEP"
 # How many ranks MPICH's launcher and Open MPI's have started on this node.
@@ -33,15 +34,18 @@ def shares_cores() -> bool:
     return any(count.isdecimal() and int(count) > processors_of_node() for count in counts)
 
 
-def wait(request: Any) -> None:
-    """Complete a non-blocking call."""
+def wait(*requests: Any, sent: float = 0) -> None:
+    """Complete the non-blocking calls of one collective, in which this rank sends so many bytes."""
     began = time.perf_counter()
-    try:
-        while not request.Test():
-            _pause(time.perf_counter() - began)
-    finally:
-        # Ctrl-C must not free the buffers of a collective that is under way.
-        request.Wait()
+    with LEDGER.collective(sent):
+        try:
+            for request in requests:
+                while not request.Test():
+                    _pause(time.perf_counter() - began)
+        finally:
+            # Ctrl-C must not free the buffers of a collective that is under way.
+            for request in requests:
+                request.Wait()
 
 
 def _pause(waited: float) -> None:

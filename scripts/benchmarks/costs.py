@@ -1,4 +1,4 @@
-"""The cost model of --dry-run: what it is fitted to, and where it points."""
+"""The cost model of --dry-run: what it is fitted to."""
 
 import time
 
@@ -6,10 +6,7 @@ import numpy as np
 
 import hpcscatter
 from benchmarks.common import SQUARE, plane_waves, resident_bytes, side_by_side, table
-from benchmarks.ring import FULL, MODEST
 from hpcscatter import Medium
-from hpcscatter._parallel.memory import size_in_words
-from hpcscatter._progress import duration
 from hpcscatter.experiment._media import peaks
 from hpcscatter.forward import Cost, FiniteElements
 from hpcscatter.forward._tasks import task_of
@@ -63,17 +60,3 @@ def costs() -> str:
         rows.append([f"`{mesh}`, {multiple}π", f"{real.unknowns:,}", *cells])
     header = ["Mesh", "Unknowns", "Factorising, s", "A solve, ms", "Factors, MiB", "A source, MiB"]
     return table(header, rows)
-
-
-def projection() -> str:
-    like, rows = plane_waves(np.linspace(2, 32, 16), 20, 256), []
-    for count in (1, 2, 10, 100, 1000):
-        jobs = [
-            hpcscatter.forecast("learn", like, mesh="coarse", count=1000, ranks=count),
-            *(hpcscatter.forecast("invert", each, ranks=count) for each in (like, MODEST, FULL)),
-        ]
-        cells = [f"{duration(job.seconds)}, {size_in_words(job.bytes_per_rank)}" for job in jobs]
-        rows.append([f"{count:,}", *cells])
-    return table(
-        ["Ranks", "`learn`, 1,000 samples", "`invert`", "The ring scan", "A full scan"], rows
-    )

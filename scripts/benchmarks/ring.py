@@ -81,14 +81,20 @@ def ring() -> str:
     return table([*header, "Memory of a rank", "From the first"], rows)
 
 
-def full_scan() -> str:
-    truth = built_in_medium("ring", FULL.domain)
+def simulated_full_scan() -> Path:
     if not Path("full.h5").exists():
-        hpcscatter.save(truth, "phantom.h5")
+        hpcscatter.save(built_in_medium("ring", FULL.domain), "phantom.h5")
         hpcscatter.save(Measurements(FULL, np.ones(FULL.shape)), "like.h5")
         words = "phantom.h5", "--like", "like.h5", "--noise", 0.02, "-o", "full.h5"
         command("simulate", *words, "--ranks", 2)
-    seconds = command("invert", "full.h5", "--absorbing", "-o", "full-image.h5", "--ranks", 2)
+    return Path("full.h5")
+
+
+def full_scan() -> str:
+    truth = built_in_medium("ring", FULL.domain)
+    seconds = command(
+        "invert", simulated_full_scan(), "--absorbing", "-o", "full-image.h5", "--ranks", 2
+    )
     result, expected = (
         hpcscatter.load("full-image.h5"),
         hpcscatter.forecast("invert", FULL, ranks=2),
