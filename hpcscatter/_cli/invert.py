@@ -16,7 +16,7 @@ from hpcscatter._cli.computing import (
     print_forecast,
 )
 from hpcscatter._cli.console import NotFitted, leaving_out_findings
-from hpcscatter._cli.data_options import add_data_arguments, read_data
+from hpcscatter._cli.data_options import add_data_arguments, add_material_argument, read_data
 from hpcscatter._cli.display_options import add_display_arguments, display_options, number
 from hpcscatter._cli.spelling import with_flags
 from hpcscatter._errors import InputError
@@ -40,6 +40,7 @@ _PLAIN = (
     "noise",
     "absorbing",
     "conductivity",
+    "material",
     "bounds",
     "resolution",
     "update",
@@ -126,6 +127,7 @@ def _add_image_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--conductivity", action="store_true", help="the same, with Im q falling as 1/frequency"
     )
+    add_material_argument(group, "the law that the data favour, if there is loss")
     group.add_argument("--metal", action="store_true", help="the object may hold conductors")
     group.add_argument(
         "--bounds",

@@ -13,6 +13,7 @@ from hpcscatter.inverse._priors.matern import Matern
 from hpcscatter.inverse._protocols import Instrument, Likelihood, Prior, ProximalPrior
 from hpcscatter.problem._acquisition import Physics
 from hpcscatter.problem._error_model import ErrorModel
+from hpcscatter.problem._material import Material
 from hpcscatter.problem._measurements import Measurements
 from hpcscatter.problem._medium import Medium
 from hpcscatter.problem._result import Result
@@ -31,6 +32,7 @@ def invert(
     noise: float | None = None,
     absorbing: bool = False,
     conductivity: bool = False,
+    material: str | Material | None = None,
     bounds: tuple[complex, complex] | None = None,
     start: Medium | None = None,
     prior_mean: Medium | None = None,
@@ -64,8 +66,10 @@ def invert(
         prior: "gaussian" is a Matérn prior fitted to the data, "tv" adds sharp edges, "paper"
             is that of Jia et al., and a `Matern`, `Prior` or `ProximalPrior` is used as given.
         noise: rms noise over rms field; by default the data's `noise_std`, or else estimated.
-        absorbing: recover a complex q, with Im q ≥ 0.
+        absorbing: recover a complex q that has no gain. A lossy bath implies it.
         conductivity: the same, with Im q ∝ 1/κ; the image is that at the highest κ.
+        material: how that q varies with frequency: "constant", "conductivity", "debye[:SECONDS]",
+            "power[:EXPONENT]" or a `Material`. What is not stated is as the data favour.
         bounds: the least and the greatest Re q. If complex, they bound Im q too.
         start: the first guess; by default the prior's mean.
         prior_mean: by default zero.

@@ -17,6 +17,8 @@ from hpcscatter.inverse._optimisers.protocol import Optimiser
 from hpcscatter.inverse._priors.gaussian import Stationary
 from hpcscatter.inverse._protocols import Instrument, Prior, ProximalPrior
 from hpcscatter.problem._geometry import Grid
+from hpcscatter.problem._law_choice import name_of_law
+from hpcscatter.problem._material import Material
 from hpcscatter.problem._measurements import Measurements
 from hpcscatter.problem._medium import Medium
 from hpcscatter.problem._result import Result
@@ -100,6 +102,8 @@ class Plan:
     starts: tuple[Start, ...]
     schedule: Schedule
     _space: ImageSpace
+    # The materials that the data may favour over that of the space.
+    _rivals: tuple[Material, ...]
     _smooth_prior: Stationary | Prior
     _rough_prior: ProximalPrior | None
     _optimiser: Recipe[Objective, Optimiser]
@@ -111,6 +115,11 @@ class Plan:
     def prior(self) -> Stationary | Prior | ProximalPrior:
         """The prior of the last steps."""
         return self._rough_prior or self._smooth_prior
+
+    @property
+    def material(self) -> Material:
+        """The law that turns the image's maps into the contrast at each frequency."""
+        return self._space.material
 
     @property
     def grid(self) -> Grid:
@@ -160,6 +169,8 @@ class Plan:
             "data": f"{self.data.quantity}, {acquisition.physics}; {sizes}",
             "image": f"{self._space.shape[0]} map(s) of "
             f"{' x '.join(map(str, self.grid.shape[::-1]))} nodes",
+            "material": name_of_law(self.material)
+            + ", unless the data favour another" * bool(self._rivals),
             "engine": name_of(self.engine),
             "instruments": _in_turn(self.instruments),
             "likelihood": str(self.likelihood),

@@ -7,7 +7,7 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._laws import Conductivity, Constant, Debye, PowerLaw
-from hpcscatter.problem._material import Material
+from hpcscatter.problem._material import Material, law_of
 from hpcscatter.problem._medium import Medium
 
 LAWS: dict[str, type[Material]] = {
@@ -33,6 +33,13 @@ def material_named(material: str | Material, acquisition: Acquisition) -> Materi
         f"unknown material {material!r}; give constant, conductivity, debye[:SECONDS], "
         "power[:EXPONENT], or an object with the methods of a Material"
     )
+
+
+def name_of_law(material: Material) -> str:
+    """Its class, with its parameters if it is built in."""
+    law = law_of(material)
+    built_in = type(law).__module__ == Constant.__module__
+    return repr(law).removesuffix("()") if built_in else type(law).__name__
 
 
 def with_material(medium: Medium, material: str | Material, acquisition: Acquisition) -> Medium:

@@ -88,7 +88,7 @@ def test_conductivity_falls_with_the_wavenumber():
     fields = [measured(truth(k), set_up([k]), seed=k).scattered[0] for k in (2, 4, 7)]
     data = Measurements(set_up(), fields)
     error = invert(data, conductivity=True).medium.error(truth(7))
-    assert error < 0.08 and error < 0.5 * invert(data, absorbing=True).medium.error(truth(7))
+    assert error < 0.08 and error < 0.5 * invert(data, material="constant").medium.error(truth(7))
 
 
 def test_total_variation_sharpens_edges():

@@ -8,7 +8,7 @@ from typing import Any
 from hpcscatter._errors import InputError
 from hpcscatter.inverse._compile.instruments import instruments_of
 from hpcscatter.inverse._compile.likelihood import likelihood_of
-from hpcscatter.inverse._compile.material import make_space
+from hpcscatter.inverse._compile.material import make_space, rivals_of
 from hpcscatter.inverse._compile.options import Options
 from hpcscatter.inverse._compile.priors import rough_prior, smooth_prior
 from hpcscatter.inverse._compile.refusals import check_request
@@ -77,6 +77,7 @@ def compile_request(
         starts=_checked(starts, Start, "`starts`", "propose"),
         schedule=schedule,
         _space=make_space(request),
+        _rivals=rivals_of(request),
         _smooth_prior=smooth_prior(request),
         _rough_prior=rough_prior(request),
         _optimiser=_optimiser(request, schedule),

@@ -1,4 +1,4 @@
-"""What the image of a plan stands for: its grid, its maps and their bounds."""
+"""What the image of a plan stands for: its material, its maps and their bounds."""
 
 from dataclasses import replace
 from itertools import product
@@ -11,31 +11,57 @@ from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._model.image import ImageSpace
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._geometry import Grid
+from hpcscatter.problem._law_choice import debye_of_bath
+from hpcscatter.problem._laws import Conductivity, Constant, Debye, PowerLaw
+from hpcscatter.problem._material import LOWEST_CONTRAST, Material, law_of
 from hpcscatter.problem._medium import Medium
 
 
 def make_space(request: Request) -> ImageSpace:
-    lower, upper = (
-        np.reshape(each, (-1, *[1] * request.grid.dimension)) for each in request.limits
-    )
-    space = ImageSpace(
-        grid=request.grid,
-        absorbs=request.absorbs,
-        conducts=request.conducts,
-        dense=request.data.acquisition.physics == "acoustic",
-        lower=lower,
-        upper=upper,
-        bounded=request.bounds is not None or request.absorbs,
-    )
-    if request.known is None:
-        return replace(space, mask=_mask(request))
-    check_inside(request.known, request.grid.domain)
-    known = _averaged(request.known, request.grid)
-    there = space.parts_of(known)
-    there[1:] *= not request.conducts
-    return replace(
-        space, mask=_mask(request), known=known, lower=lower - there, upper=upper - there
-    )
+    grid, reference = request.grid, request.reference
+    lower, upper = _limits(request).T.reshape(2, -1, *[1] * grid.dimension)
+    space = ImageSpace(grid=grid, material=request.law, reference=reference, mask=_mask(request))
+    bounded = request.bounds is not None or request.absorbs or reference.permittivity is not None
+    known = request.known
+    if known is not None:
+        check_inside(known, grid.domain)
+        known = request.with_law(_averaged(known.at(reference), grid))
+        there = space.parts_of(known)
+        lower, upper = lower - there, upper - there
+    return replace(space, lower=lower, upper=upper, bounded=bounded, known=known)
+
+
+def rivals_of(request: Request) -> tuple[Material, ...]:
+    """The laws that the data may favour over the first: of any kind, or of the kind named."""
+    like, named, first = request.data.acquisition, request.material, law_of(request.law)
+    stated = named not in (None, "debye", "power") or request.conductivity or request.conducts
+    spread = np.ptp(like.wavenumbers.real[request.informative])
+    if stated or not request.absorbs or not spread or request.update == "paper":
+        return ()
+    exponents = (hundredths / 100 for hundredths in range(1, 201))
+    powers = [PowerLaw(each, causal) for each in exponents for causal in (True, False)]
+    laws: list[Material] = [Constant(), Conductivity(), *powers]
+    laws.remove(PowerLaw(1.0, causal=False))  # which is the constant one
+    if like.permittivity is not None and named != "power":
+        debye = debye_of_bath(like) or Debye()
+        times = (debye.relaxation * 2.0**power for power in range(-2, 3))
+        laws[2:] = [Debye(time, steps / 20) for time in times for steps in range(1, 21)]
+    return tuple(law for law in laws[2 * (named == "debye") :] if law != first)
+
+
+def _limits(request: Request) -> Array:
+    """The physical bounds, (P, 2), with the user's on the first two maps in their place."""
+    limits = np.array(request.law.bounds(request.reference), float)
+    if request.bounds is None:
+        return limits
+    low, high = map(complex, request.bounds)
+    least = LOWEST_CONTRAST if request.reference.permittivity is None else limits[0, 0]
+    limits[0] = max(low.real, least), high.real
+    if request.conducts and (low.imag or high.imag):
+        limits[1, 1] = min(limits[1, 1], np.log1p(max(high.imag, 0)))
+    elif low.imag or high.imag:
+        limits[1] = low.imag, high.imag
+    return limits
 
 
 def _averaged(medium: Medium, grid: Grid) -> Medium:

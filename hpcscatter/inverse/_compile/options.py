@@ -13,6 +13,7 @@ from hpcscatter.inverse._priors.matern import Matern
 from hpcscatter.inverse._protocols import Instrument, Likelihood, Prior, ProximalPrior
 from hpcscatter.problem._acquisition import Physics
 from hpcscatter.problem._error_model import ErrorModel
+from hpcscatter.problem._material import Material
 from hpcscatter.problem._medium import Medium
 
 PriorName = Literal["gaussian", "tv", "paper"]
@@ -35,6 +36,7 @@ class Options:
     noise: float | None = _option(example=0.2)
     absorbing: bool = False
     conductivity: bool = False
+    material: str | Material | None = _option(example="power:1.5")  # noqa: RUF009
     bounds: tuple[complex, complex] | None = _option(example=(-0.01, 0.1))
     start: Medium | None = None
     prior_mean: Medium | None = None

@@ -11,12 +11,13 @@ from hpcscatter._errors import InputError
 from hpcscatter.forward._tasks import task_of
 from hpcscatter.inverse._compile.options import Options, PriorName, Update
 from hpcscatter.inverse._compile.priors import is_gaussian
-from hpcscatter.inverse._compile.request import LOWEST_CONTRAST, MEDIA, Request
+from hpcscatter.inverse._compile.request import MEDIA, Request
 from hpcscatter.inverse._priors.gaussian import Stationary
 from hpcscatter.inverse._protocols import Instrument, Prior, ProximalPrior
 from hpcscatter.mixture._fit import checked_seed
 from hpcscatter.problem._arrays import check_kind
 from hpcscatter.problem._error_model import ErrorModel
+from hpcscatter.problem._material import LOWEST_CONTRAST, has_density
 from hpcscatter.problem._medium import Medium
 
 _FEWEST_NODES, _MOST_NODES = 4, 8192
@@ -73,6 +74,14 @@ def _conflicts(request: Request) -> Iterator[str]:
     data, physics = request.data, request.data.acquisition.physics
     if not request.informative.size:
         yield f"'{data.quantity}' is zero wherever it was measured: nothing scatters"
+    if request.material is not None and request.conducts:
+        yield "`metal` is a material of its own; leave out `material`"
+    if request.conductivity and request.material not in (None, "conductivity"):
+        yield "`conductivity` is a material of its own; leave it out, or `material`"
+    if request.absorbing and not request.absorbs:
+        yield "this `material` has no loss; leave it out, or `absorbing`"
+    if has_density(request.law, request.reference) and physics != "acoustic":
+        yield "the `material` has a density; add `physics='acoustic'`"
     if request.known and request.known.density is not None and physics != "acoustic":
         yield "the `known` body has a density; add `physics='acoustic'`"
     if request.conducts and (request.uncertainty or request.mcmc or request.update == "paper"):

@@ -15,18 +15,21 @@ from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.inverse._compile.options import Options
 from hpcscatter.inverse._compile.windows import plan_windows
 from hpcscatter.inverse._instruments.view_recentring import is_too_large
-from hpcscatter.inverse._model.metal import MOST_LOSS
 from hpcscatter.inverse._model.modes import nodes_for
 from hpcscatter.inverse._priors.matern import Matern
 from hpcscatter.inverse._protocols import Likelihood, Prior, ProximalPrior
 from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._arrays import Array, check_kind
+from hpcscatter.problem._background import Background
 from hpcscatter.problem._geometry import Grid
+from hpcscatter.problem._law_choice import material_named, name_of_law, usual_law
+from hpcscatter.problem._laws import Conductivity, Lossless, Metal
+from hpcscatter.problem._material import LOWEST_CONTRAST as LOWEST_CONTRAST
+from hpcscatter.problem._material import Material, WithDensity, has_density, is_uniform, law_of
 from hpcscatter.problem._measurements import Measurements, rms_field
+from hpcscatter.problem._medium import Medium
 
 MEDIA = ("start", "prior_mean", "support", "known")
-# The wave speed is infinite at −1.
-LOWEST_CONTRAST = -0.99
 # The accurate engine is good to about this part of the field, so no data are trusted further.
 LEAST_NOISE = 1e-3
 
@@ -47,17 +50,14 @@ class Request(Options):
     def operator(
         self, like: Acquisition, team: Team, engine: Engine | None = None, derivatives: bool = True
     ) -> ForwardOperator:
-        """Every operator of a run is made here, so that all agree on the material."""
-        operator = ForwardOperator(
+        """Every operator of a run is made here."""
+        return ForwardOperator(
             like,
             engine=engine or self.chosen,
             derivatives=derivatives,
             solver=self.solver,
             comm=team,
         )
-        if self.conductivity or self.conducts:
-            operator.loss = self.top / self.data.acquisition.wavenumbers.real
-        return operator
 
     def truest_operator(self, like: Acquisition, team: Team) -> ForwardOperator:
         """For the fields that the data are taken to follow, with no derivatives."""
@@ -96,7 +96,32 @@ class Request(Options):
 
     @property
     def absorbs(self) -> bool:
-        return bool(self.absorbing or self.conductivity or self.conducts)
+        return law_of(self.law) != Lossless()
+
+    @cached_property
+    def law(self) -> Material:
+        """The material to begin with. It has a density if the waves are acoustic."""
+        like = self.data.acquisition
+        law: Material = Lossless()
+        if self.material is not None:
+            law = material_named(self.material, like)
+        elif self.conducts or self.conductivity:
+            law = Metal() if self.conducts else Conductivity()
+        elif self.absorbing or (like.permittivity is not None and like.permittivity.imag.any()):
+            law = usual_law(like)
+        lacks_density = like.physics == "acoustic" and not has_density(law, self.reference)
+        return WithDensity(law) if lacks_density else law
+
+    @cached_property
+    def reference(self) -> Background:
+        """The background at the highest wavenumber with data, where the image is taken."""
+        return self.data.acquisition.background(self.informative[-1])
+
+    def with_law(self, body: Medium) -> Medium:
+        """A known body varies with frequency as the image does, unless it has its own law."""
+        if body.material or is_uniform(self.law):
+            return body
+        return body.made_of(self.law, self.reference)
 
     @property
     def conducts(self) -> bool:
@@ -151,20 +176,6 @@ class Request(Options):
         )
         return Grid.over(domain, int(nodes))
 
-    @property
-    def limits(self) -> tuple[Array, Array]:
-        """The least and the greatest value of each part of the image."""
-        ranges = [(0.0 if self.conducts else LOWEST_CONTRAST, np.inf), (0.0, np.inf)]
-        if self.bounds is not None:
-            low, high = map(complex, self.bounds)
-            ranges[0] = max(low.real, LOWEST_CONTRAST), high.real
-            ranges[1] = (low.imag, high.imag) if low.imag or high.imag else ranges[1]
-        if self.conducts:
-            ranges[1] = 0.0, np.log1p(min(ranges[1][1], MOST_LOSS))
-        dense = self.data.acquisition.physics == "acoustic"
-        lower, upper = np.array(ranges[: 1 + self.absorbs] + [(LOWEST_CONTRAST, np.inf)] * dense).T
-        return lower, upper
-
     def settings(self) -> dict[str, Any]:
         """The arguments that the image depends on, as JSON values."""
         fixed, physics = isinstance(self.prior, Matern), self.data.acquisition.physics
@@ -173,6 +184,7 @@ class Request(Options):
             "physics": physics != "scalar" and physics,
             "known": self.known is not None,
             "metal": self.conducts,
+            "material": self.material is not None and name_of_law(self.law),
             "instrument": self.instrument and type(self.instrument).__name__,
             "likelihood": self.likelihoods and type(self.likelihoods[0]).__name__,
         }

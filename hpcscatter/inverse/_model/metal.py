@@ -1,9 +1,4 @@
-"""Conductors, as regions of great loss.
-
-The data fix only that the loss is large, so the image holds ln(1 + Im q), which falls with the
-wavenumber as a conductivity's does. Re q may not go below 0: a region of negative Re q also
-reflects, and traps the search. The waves do not enter a conductor, so only its skin is imaged.
-"""
+"""The prior and the outline of conductors. Waves do not enter one, so only its skin is imaged."""
 
 import numpy as np
 
@@ -11,8 +6,6 @@ from hpcscatter.inverse._priors.matern import Matern
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._geometry import Domain
 
-# At this Im q, at the highest wavenumber, the skin is a thirtieth of a wavelength deep.
-MOST_LOSS = 50.0
 # Where Im q exceeds so many times 1 + Re q, a wave dies within a sixth of its length.
 _CONDUCTING = 2.5
 

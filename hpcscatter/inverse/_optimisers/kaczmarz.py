@@ -46,7 +46,7 @@ class Kaczmarz:
         splitting = None
         first, worker = some_sources(shared.acquisition, range(1)), misfit.team.worker()
         with closing(ForwardOperator(first, engine=shared.engine, comm=worker)) as operator:
-            operator.index, operator.loss = shared.index, shared.loss
+            operator.index = shared.index
             for source in range(len(fields)):
                 misfit.team.synchronise()
                 operator.acquisition = some_sources(shared.acquisition, range(source, source + 1))

@@ -128,7 +128,7 @@ class Laplace:
         deviation = np.sqrt(variance + cell_variance(space.clip(image)))
         white = np.random.default_rng(self.objective.seed).normal(size=(_SAMPLES, *image.shape))
         return Uncertainty(
-            q_std=space.contrast(space.masked(deviation)),
+            q_std=space.deviation(space.masked(deviation)),
             spectrum=self._values,
             samples=np.array([space.medium(draw).q for draw in image + self.offset(white)]),
             notes=tuple(self._notes()),

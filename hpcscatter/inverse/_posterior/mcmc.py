@@ -34,7 +34,7 @@ def run_chains(laplace: Laplace, steps: int, seed: int) -> Chains:
     moments, accepted = np.zeros((2, _BATCHES, *space.shape)), 0
     progress, alone = Progress("sampling the posterior", warm_up + _BATCHES * length), Team()
     with ForwardOperator(cheap.acquisition, engine=cheap.engine, comm=alone) as operator:
-        operator.index, operator.loss = cheap.index, cheap.loss
+        operator.index = cheap.index
         misfit = Misfit(operator, space, shared.instruments, shared.likelihoods, shared.data, alone)
         misfit.active = shared.active
         chain = _chain(laplace, misfit, warm_up, np.random.default_rng([seed, 1, world.rank]))
@@ -50,9 +50,9 @@ def run_chains(laplace: Laplace, steps: int, seed: int) -> Chains:
     cells = space.masked(cell_variance(shared.image))
     return Chains(
         mean=shared.medium.q + space.contrast(mean),
-        q_std=space.contrast(np.sqrt(variance + cells)),
-        r_hat=space.contrast(r_hat),
-        effective_samples=space.contrast(effective),
+        q_std=space.deviation(np.sqrt(variance + cells)),
+        r_hat=space.packed(r_hat),
+        effective_samples=space.packed(effective),
         acceptance=float(world.sum(accepted)) / (world.size * _BATCHES * length),
         count=world.size,
         steps=_BATCHES * length,

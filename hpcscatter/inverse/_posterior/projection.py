@@ -26,6 +26,7 @@ def can_form_hessian(misfit: Misfit) -> bool:
         isinstance(operator.engine, FiniteElements)
         and isinstance(operator.acquisition.detection, Points | FarField)
         and operator.acquisition.physics == "scalar"
+        and not any(map(np.ndim, misfit.space.derivative(misfit.image)))
     )
 
 
@@ -55,9 +56,10 @@ def projected_hessian(
             modes = receiver_modes(forward, operator.acquisition, draw, tolerance, rng)
             precisions = _precisions(misfit, which, modes)[sources]
             blocks = jacobian_blocks(forward, modes, chosen, space.mask)
+            slopes = space.derivative(misfit.image, operator.acquisition.background(which))
             for precision, block in zip(precisions, blocks, strict=True):
                 values, axes = np.linalg.eigh(precision)
-                block = np.hstack([block, 1j * operator.loss[which] * block][:parts])
+                block = np.hstack([slope * block for slope in slopes])
                 root = (axes * np.sqrt(np.maximum(values, 0))).T
                 waiting.append(root @ np.vstack([block.real, block.imag]))
                 if sum(map(len, waiting)) >= _ROWS_AT_ONCE:

@@ -57,7 +57,7 @@ def _readings(plan: Plan, team: Team) -> Readings:
     readings = Readings(plan.data, as_given=request.instrument is not None)
     if request.known is not None and plan.data.incident is not None:
         operator = request.truest_operator(plan.data.acquisition, team)
-        readings.body = operator.evaluate(request.known)
+        readings.body = operator.evaluate(request.with_law(request.known))
         operator.close()
     if request.errors is None:
         readings.find_speed()

@@ -29,6 +29,7 @@ from hpcscatter.inverse._posterior.laplace import Laplace
 from hpcscatter.inverse._posterior.mcmc import run_chains
 from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._run.identity import open_checkpoint
+from hpcscatter.inverse._run.material import under_favoured_law
 from hpcscatter.inverse._run.outcome import result_of, with_costs
 from hpcscatter.inverse._run.resuming import restore, save_stage
 from hpcscatter.inverse._verdict.findings import Finding, on_the_request
@@ -78,6 +79,7 @@ def _best_continuation(plan: Plan, checkpoint: Checkpoint, team: Team) -> Contin
         if best:
             log.info("inverting: trying another start: %s", name_of(start))
         run.run(partial(save_stage, run, checkpoint, number))
+        run = under_favoured_law(run)
         best = run if best is None or run.unexplained < best.unexplained else best
         if number + 1 == len(plan.starts) or team.agree(explains_the_data(best)):
             if best is run:

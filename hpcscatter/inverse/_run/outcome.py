@@ -38,7 +38,7 @@ def result_of(run: Continuation) -> Result:
         chosen["matern"] = asdict(estimate.matern)
     if estimate.tv_weight:
         chosen["tv_weight"] = estimate.tv_weight
-    if request.conductivity or request.conducts:
+    if misfit.medium.material is not None:
         chosen["image_wavenumber"] = request.top
     return Result(
         medium=misfit.medium,
