@@ -2,8 +2,10 @@
 
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._plan import Start
+from hpcscatter.inverse._starts.contraction import MOST_CURRENTS, ContractionStart, currents_of
 from hpcscatter.inverse._starts.given import GivenStart
 from hpcscatter.inverse._starts.phase import PhaseStart
+from hpcscatter.problem._antennas import FarField, MovingPoints, Points
 
 
 def starts_of(request: Request) -> tuple[Start, ...]:
@@ -13,4 +15,15 @@ def starts_of(request: Request) -> tuple[Start, ...]:
     plain = all(each is None for each in between) and request.data.quantity != "intensity"
     if given or not plain or request.conducts or request.update == "paper":
         return (GivenStart(given),)
-    return (PhaseStart(),)
+    return (PhaseStart(), ContractionStart()) if _suits_contraction(request) else (PhaseStart(),)
+
+
+def _suits_contraction(request: Request) -> bool:
+    """It solves the scalar equation for itself, so an engine of the user's must not differ."""
+    acquisition = request.data.acquisition
+    return (
+        acquisition.physics == "scalar"
+        and request.engine is None
+        and isinstance(acquisition.detection, Points | MovingPoints | FarField)
+        and currents_of(acquisition, request.informative[0]) <= MOST_CURRENTS
+    )
