@@ -3,6 +3,9 @@
 scalar      a = q                b = 0
 te          a = 0                b = 1/(1 + q) − 1
 acoustic    a = (1 + q)/ρ − 1    b = 1/ρ − 1
+maxwell     a = 0                b = q
+
+Maxwell's equations are ∇×∇×E = κ²(1 + b)E. There 1 + b turns E into a flux, as it does ∇u above.
 """
 
 import numpy as np
@@ -25,6 +28,8 @@ class Coefficients:
         self._physics, q = physics, medium.q
         if physics == "scalar":
             self.mass, self.stiffness = q, np.zeros(q.shape)
+        elif physics == "maxwell":
+            self.mass, self.stiffness = np.zeros(q.shape), q
         elif physics == "te":
             self.mass, self.stiffness = np.zeros(q.shape), -q / (1 + q)
         else:
@@ -35,6 +40,8 @@ class Coefficients:
         """Return δa and δb."""
         if self._physics == "scalar":
             return change, self.stiffness
+        if self._physics == "maxwell":
+            return self.mass, change
         inverse = 1 + self.stiffness
         if self._physics == "te":
             return self.mass, -(inverse**2) * change
@@ -44,6 +51,8 @@ class Coefficients:
         """The adjoint of `jvp`. The weight on a contrast that the physics lacks is ignored."""
         if self._physics == "scalar":
             return mass
+        if self._physics == "maxwell":
+            return stiffness
         inverse = np.conj(1 + self.stiffness)
         if self._physics == "te":
             return -(inverse**2) * stiffness

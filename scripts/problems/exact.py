@@ -44,6 +44,41 @@ def radial(
     return _series(wavenumber, radius, edge, angles, receivers)
 
 
+def mie(
+    wavenumber: complex,
+    q: complex,
+    radius: float,
+    direction: np.ndarray,
+    polarisation: np.ndarray,
+    towards: np.ndarray,
+) -> np.ndarray:
+    """E∞, (R, 3), of a uniform sphere at the origin, in R directions off the wave's axis."""
+    size, index = complex(wavenumber * radius), np.sqrt(1 + q + 0j)
+    orders = np.arange(1, int(abs(size) + 4 * abs(size) ** (1 / 3) + 4))[:, None]
+
+    def riccati(bessel: Callable, z: complex) -> tuple[np.ndarray, np.ndarray]:
+        """A Riccati–Bessel function and its derivative, but for a factor."""
+        value = bessel(orders + 0.5, z)
+        return value, bessel(orders - 0.5, z) - orders * value / z
+
+    regular, outgoing = riccati(special.jv, size), riccati(special.hankel1, size)
+    value, slope = riccati(special.jve, index * size)
+    electric, magnetic = (
+        (ratio * value * regular[1] - slope * regular[0])
+        / (ratio * value * outgoing[1] - slope * outgoing[0])
+        for ratio in (index, 1 / index)
+    )
+    cosine, legendre = towards @ direction, np.polynomial.Legendre.basis
+    pi, bend = (np.array([legendre(n).deriv(m)(cosine) for n in orders[:, 0]]) for m in (1, 2))
+    tau, weights = cosine * pi - (1 - cosine**2) * bend, (2 * orders + 1) / (orders**2 + orders)
+    normal = np.cross(direction, towards)
+    normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+    across = np.sum(weights * (electric * pi + magnetic * tau), axis=0) * (normal @ polarisation)
+    within = np.sum(weights * (electric * tau + magnetic * pi), axis=0)
+    within *= np.cross(normal, direction) @ polarisation
+    return 1j / wavenumber * (across * normal.T + within * np.cross(normal, towards).T).T
+
+
 def _series(
     wavenumber: complex,
     radius: float,

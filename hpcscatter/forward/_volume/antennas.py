@@ -10,7 +10,7 @@ from scipy import special
 
 from hpcscatter.forward._volume.green import Convolution
 from hpcscatter.forward._volume.lattice import Lattice, outer_products
-from hpcscatter.problem._antennas import FarField, PlaneWaves, Points, green
+from hpcscatter.problem._antennas import FarField, PlaneWaves, Points, dipole, green
 from hpcscatter.problem._arrays import Array
 
 # Entries of the receivers' waves that are kept, and of those that are made at once.
@@ -19,13 +19,16 @@ KEPT_ENTRIES, _PIECE_ENTRIES = 2**27, 2**21
 _BLOCK = 32
 # A Gram matrix in double precision shows directions down to this size.
 _SMALLEST_DIRECTION = 1e-7
+# A dipole is spread as exp(−(r/w)²), with w this many cells: the least that the nodes can sum.
+_DIPOLE_WIDTH = 0.85
 
 
 class Waves:
     """Antennas' waves as states, (n, components × nodes).
 
     A point in the domain, or within a quarter of a cell of it, sends the lattice's own
-    band-limited G, which has no singularity.
+    band-limited G, which has no singularity. A dipole's would ripple far and wide, so each dipole
+    is spread over a small Gaussian instead.
     """
 
     def __init__(
@@ -40,7 +43,12 @@ class Waves:
         waves = np.empty((len(antennas), self.size), self.dtype)
         for rows in self.pieces(len(antennas)):
             some = antennas.take(rows)
-            states = self._points(some.positions) if isinstance(some, Points) else self._plane(some)
+            if not isinstance(some, Points):
+                states = self._plane(some)
+            elif some.polarisations is None:
+                states = self._points(some.positions)
+            else:
+                states = np.array(list(map(self._dipole, some.positions, some.polarisations)))
             waves[rows] = states.reshape(len(some), -1)
         return waves
 
@@ -50,15 +58,16 @@ class Waves:
 
     def _plane(self, antennas: PlaneWaves | FarField) -> Array:
         directions = antennas.directions.T[::-1] * (-1 if isinstance(antennas, FarField) else 1)
-        at_origin = antennas.field(self._wavenumber, np.zeros((1, self._grid.dimension)))[0]
-        slopes = np.vstack([np.ones(len(antennas)), 1j * directions])[list(self._components)]
+        # A vector's components run along the axes of an array: z, y, x.
+        amplitudes = antennas.field(self._wavenumber, np.zeros((1, self._grid.dimension)))[::-1]
+        if antennas.polarisations is None:
+            slopes = np.vstack([np.ones(len(antennas)), 1j * directions])
+            amplitudes = amplitudes * slopes[list(self._components)]
         factors = [
             np.exp(1j * self._wavenumber * np.outer(along, nodes))
             for along, nodes in zip(directions, reversed(self._grid.axes), strict=True)
         ]
-        return outer_products(
-            [each.astype(self.dtype) for each in [(at_origin * slopes).T, *factors]]
-        )
+        return outer_products([each.astype(self.dtype) for each in [amplitudes.T, *factors]])
 
     def _points(self, positions: Array) -> Array:
         box, margin = self._grid.domain, np.array(self._grid.spacing[::-1]) / 4
@@ -73,6 +82,14 @@ class Waves:
             fields = self._from_points(self._lattice.probes(positions[inside])[:, None])
             states[inside] = fields / (self._wavenumber**2 * self._grid.cell_volume)
         return states
+
+    def _dipole(self, position: Array, moment: Array) -> Array:
+        offsets, width = self._grid.points() - position, _DIPOLE_WIDTH * max(self._grid.spacing)
+        near = np.einsum("nk,nk->n", offsets, offsets) < (4 * width) ** 2
+        with np.errstate(all="ignore"):
+            field = dipole(self._wavenumber, offsets, moment)
+        field[near] = _spread_dipole(self._wavenumber, offsets[near], moment, width)
+        return field.T[::-1]
 
     def _sampled(self, position: Array) -> list[Array]:
         nodes, wavenumber = self._grid.axes, self._wavenumber
@@ -93,6 +110,23 @@ class Waves:
         return [
             slope * offsets[each - 1] / distance if each else field for each in self._components
         ]
+
+
+def _spread_dipole(wavenumber: complex, offsets: Array, moment: Array, width: float) -> Array:
+    """The field of a Gaussian of dipoles, scaled so that outside it is that of one at its centre.
+
+    It is (I + ∇∇/κ²) p u(r)/(4πr), where u is Ewald's sum of an outgoing and an incoming wave.
+    """
+    r = np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), 1e-3 * width)
+    phase, shift = 1j * wavenumber * r, 0.5j * wavenumber * width
+    outgoing = np.exp(phase) * special.erfc(-r / width - shift) / 2
+    incoming = np.exp(-phase) * special.erfc(r / width - shift) / 2
+    gaussian = 2 * r / (width * np.sqrt(np.pi)) * np.exp(-((r / width) ** 2) - shift**2)
+    value = outgoing - incoming
+    near = (phase * (outgoing + incoming) + gaussian - value) / (wavenumber * r) ** 2
+    radial = value + 3 * near + 2 * gaussian / (wavenumber * width) ** 2
+    along = (offsets @ moment)[:, None] * offsets / r**2
+    return ((value + near) * moment - radial * along) / (4 * np.pi * r)
 
 
 class Receivers:

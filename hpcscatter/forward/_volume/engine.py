@@ -12,11 +12,11 @@ from hpcscatter.forward._volume import krylov
 from hpcscatter.forward._volume.antennas import KEPT_ENTRIES
 from hpcscatter.forward._volume.forward_map import (
     VolumeMap,
-    components_of,
     kept_receivers,
     precision_for,
 )
 from hpcscatter.forward._volume.lattice import DEGREE
+from hpcscatter.forward._volume.weights import components_of
 from hpcscatter.problem._detector import Detector
 from hpcscatter.problem._geometry import Grid
 
@@ -77,7 +77,8 @@ class VolumeIntegral:
             InputError: if the task is far too large, or has a detector in a lossy background.
         """
         check_detector(task)
-        components, dimension = len(components_of(task)), task.domain.dimension
+        dimension = task.domain.dimension
+        components = len(components_of(task.physics, dimension))
         nodes = math.prod(self._counts(task))
         unknowns, item = components * nodes, precision_for(self.tolerance).itemsize
         if unknowns > _MOST_UNKNOWNS:

@@ -2,24 +2,24 @@
 
     U = U_inc + K W U,    data[s, r] = κ² ∫ g_r · W U_s,    (J δq)[s, r] = κ² ∫ G_r · δW U_s
 
-U is u, or (u, ∇u/κ); W is a on u and −b on its gradient, as `Coefficients` defines them; g_r is
-the wave of receiver r, and G_r its total field. Where the G_r are few enough to keep, a
-derivative is one matrix product. Otherwise it takes a solve for each source.
+U is u, (u, ∇u/κ) or E; W is the medium's `Weights`; g_r is the wave of receiver r, and G_r its
+total field. Where the G_r are few enough to keep, a derivative is one matrix product. Otherwise
+it takes a solve for each source.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from hpcscatter._errors import SolverError
 from hpcscatter.forward._engine import Task
-from hpcscatter.forward._physics import Coefficients
 from hpcscatter.forward._volume import krylov
 from hpcscatter.forward._volume.antennas import KEPT_ENTRIES, Receivers, Waves
 from hpcscatter.forward._volume.detector import Pattern, Pixels, directions_needed
 from hpcscatter.forward._volume.green import Convolution
 from hpcscatter.forward._volume.lattice import Lattice
-from hpcscatter.problem._antennas import Points
+from hpcscatter.forward._volume.weights import Weights, components_of
+from hpcscatter.problem._antennas import Points, identities
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._detector import Detector
 from hpcscatter.problem._geometry import Grid
@@ -29,12 +29,6 @@ from hpcscatter.problem._medium import Medium
 _BATCH = 2**16
 # Single precision reaches this tolerance with a digit to spare.
 _SINGLE_REACHES = 1e-5
-
-
-def components_of(task: Task) -> range:
-    """Which of u and ∇u/κ the medium acts on."""
-    last = 0 if task.physics == "scalar" else task.domain.dimension
-    return range(task.physics == "te", last + 1)
 
 
 def kept_receivers(task: Task) -> int:
@@ -55,10 +49,17 @@ class VolumeMap:
     def __init__(self, grid: Grid, task: Task, best: float) -> None:
         self.tolerance, self._best, self._task = 0.0, best, task
         self._clock, self._dtype = task._group.clock, precision_for(best)
-        self._lattice, self._components = Lattice(grid), components_of(task)
-        wavenumber, components = task.wavenumber, self._components
+        self._lattice, wavenumber = Lattice(grid), task.wavenumber
+        components = components_of(task.physics, grid.dimension)
         self._shape, self._scale = (len(components), *grid.shape), wavenumber**2 * grid.cell_volume
-        self._convolve = Convolution(grid, wavenumber, components, components, self._dtype)
+        self._convolve = Convolution(
+            grid,
+            wavenumber,
+            components,
+            components,
+            self._dtype,
+            electric=task.physics == "maxwell",
+        )
         self._waves = Waves(self._lattice, wavenumber, components, self._dtype)
         # Where each source is a receiver too, its field serves twice.
         self._twins = _twins(task)
@@ -82,7 +83,7 @@ class VolumeMap:
     def evaluate(self, medium: Medium) -> Array:
         """Solve for every source, and return the data, (S, R)."""
         with self._clock.phase("assemble"):
-            self._use(medium)
+            self._weights = Weights(self._lattice, medium, self._task.physics, self._dtype)
         task, warm = self._task, bool(self._fields.size)
         if task.derivatives and not warm:
             fields = np.empty((len(task.sources), self._waves.size), self._dtype)
@@ -93,7 +94,7 @@ class VolumeMap:
         for rows in self._batches(len(task.sources)):
             incident = self._incident(rows)
             total = self._solve(incident, fields[rows] if warm else incident)
-            data[rows] = self._receivers.hear(self._weights * total, rows)
+            data[rows] = self._receivers.hear(self._weights(total), rows)
             if task.derivatives:
                 fields[rows] = total
         self._fields = fields
@@ -101,25 +102,18 @@ class VolumeMap:
 
     def jvp(self, change: Array) -> Array:
         """J δq, (S, R)."""
-        mass, stiffness = self._coefficients.jvp(change)
-        weights = self._state(
-            lambda: self._lattice.weigh(mass),
-            lambda: (
-                -self._stiffness
-                * self._lattice.weigh(stiffness / (1 + self._coefficients.stiffness))
-            ),
-        )
+        entries = self._weights.jvp(change)
         if isinstance(self._receivers, Receivers) and self._basis is not None:
             responses = self._respond()
             with self._clock.phase("dense"):
                 return self._scale * self._receivers.mixed(
-                    (weights * self._fields) @ responses.T, slice(None)
+                    self._weights(self._fields, entries) @ responses.T, slice(None)
                 ).astype(complex)
         data = np.empty((len(self._fields), len(self._task.receivers)), complex)
         for rows in self._batches(len(data)):
-            induced = weights * self._fields[rows]
+            induced = self._weights(self._fields[rows], entries)
             direct = self._radiate(induced)
-            induced += self._weights * self._solve(direct, direct)
+            induced += self._weights(self._solve(direct, direct))
             data[rows] = self._receivers.hear(induced, rows)
         return self._scale * data
 
@@ -132,40 +126,13 @@ class VolumeMap:
             responses = self._respond()
             with self._clock.phase("dense"):
                 sent = self._receivers.unmixed(signals, slice(None)) @ responses
-                products = np.multiply(sent, self._fields, out=sent).sum(axis=0)
+                products = self._weights.products(sent, self._fields)
         else:
-            products = np.zeros(self._waves.size, complex)
+            products = np.zeros(self._weights.entries.shape, complex)
             for rows in self._batches(len(signals)):
                 direct = self._receivers.send(signals[rows], rows).astype(self._dtype)
-                products += np.sum(self._solve(direct, direct) * self._fields[rows], axis=0)
-        parts = (size * self._scale * products.astype(complex)).reshape(self._shape)
-        mass = stiffness = np.zeros(())
-        if 0 in self._components:
-            mass, parts = self._lattice.spread(parts[0]), parts[1:]
-        if len(parts):
-            stiffness = self._lattice.spread(-self._stiffness * parts.sum(axis=0))
-            stiffness /= 1 + self._coefficients.stiffness
-        return self._coefficients.vjp(mass.conj(), stiffness.conj())
-
-    def _use(self, medium: Medium) -> None:
-        self._lattice.use_grid(medium.grid)
-        self._coefficients = Coefficients(medium, self._task.physics)
-        if any(self._components):
-            # Across a jump the normal flux wants the harmonic mean of 1 + b, and the tangential
-            # flux the arithmetic one. The geometric mean lies between, and stays positive.
-            self._stiffness = np.exp(self._lattice.weigh(np.log(1 + self._coefficients.stiffness)))
-        self._weights = self._state(
-            lambda: self._lattice.weigh(self._coefficients.mass), lambda: 1 - self._stiffness
-        )
-
-    def _state(self, on_field: Callable[[], Array], on_gradient: Callable[[], Array]) -> Array:
-        """One value for each unknown. Only what the physics needs is computed."""
-        state = np.empty(self._shape, self._dtype)
-        if first := self._components.count(0):
-            state[0] = on_field()
-        if any(self._components):
-            state[first:] = on_gradient()
-        return state.ravel()
+                products += self._weights.products(self._solve(direct, direct), self._fields[rows])
+        return self._weights.vjp(size * self._scale * products.astype(complex))
 
     def _incident(self, rows: slice) -> Array:
         if self._twins.size and self._basis is not None:
@@ -209,14 +176,14 @@ class VolumeMap:
 
     def _solve(self, incident: Array, start: Array, slack: Array | float = 1.0) -> Array:
         """Total fields. The tolerance is `slack` times as wide, for waves that count for less."""
-        if not self._weights.any():
+        if not self._weights.entries.any():
             return incident
         tolerance = max(self.tolerance, self._best)
         length = krylov.cycle_length(max(self._waves.size, _BATCH) * self._dtype.itemsize)
         try:
             with self._clock.phase("solve"):
                 return krylov.solve(
-                    lambda fields: self._radiate(self._weights * fields),
+                    lambda fields: self._radiate(self._weights(fields)),
                     incident,
                     start,
                     np.asarray(slack * tolerance),
@@ -241,7 +208,7 @@ def _twins(task: Task) -> Array:
     # A few sources among many receivers save less than a smaller basis does.
     if len(task.receivers) > 2 * len(whole.sources):
         return none
-    places = {tuple(position): row for row, position in enumerate(task.receivers.positions)}
-    if not all(tuple(position) in places for position in whole.sources.positions):
+    rows = {tuple(antenna): row for row, antenna in enumerate(identities(task.receivers))}
+    if not all(tuple(antenna) in rows for antenna in identities(whole.sources)):
         return none
-    return np.array([places[tuple(position)] for position in task.sources.coordinates])
+    return np.array([rows[tuple(antenna)] for antenna in identities(task.sources)])

@@ -157,7 +157,9 @@ class _Sines:
             if shape[axis] not in self._interleaved:
                 wider = np.kron(matrices.swapaxes(1, 2), np.eye(2, dtype=matrices.dtype))
                 self._interleaved[shape[axis]] = np.ascontiguousarray(wider)
-            product = pairs.reshape(*shape[:2], -1, 2 * shape[axis]) @ self._interleaved[shape[axis]]
+            product = (
+                pairs.reshape(*shape[:2], -1, 2 * shape[axis]) @ self._interleaved[shape[axis]]
+            )
         return product.view(states.dtype).reshape(*shape[:axis], -1, *shape[axis + 1 :])
 
 
