@@ -4,6 +4,13 @@ STOPPED=75
 warned=
 trap 'warned=yes' USR1
 
+# Under `sbatch --export=NONE` only variables named SLURM_* reach the job, so these travel as such.
+settings=(HPCSCATTER_SITE HPCSCATTER_VENV HPCSCATTER_STACK HPCSCATTER_PYTHON)
+for name in "${settings[@]}"; do
+    carrier=SLURM_$name
+    if [[ -z ${!name:-} && -n ${!carrier:-} ]]; then export "$name=${!carrier}"; fi
+done
+
 root=$(CDPATH='' cd -P "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 source "$root/jobs/site.sh"
 if [[ -n ${HPCSCATTER_SITE:-} ]]; then source "$HPCSCATTER_SITE" || exit 2; fi
@@ -30,7 +37,8 @@ if [[ -z $mpi_interface && -n $this_job ]]; then
     # Where SLURM lacks it, one task still runs, and several say what is missing.
     [[ $(srun --mpi=list 2>&1) == *"$mpi_interface"* ]] || mpi_interface=
 fi
-launcher=(srun --kill-on-bad-exit ${mpi_interface:+"--mpi=$mpi_interface"})
+# Without --export=ALL, srun takes the choice of sbatch, and the tasks may lose the loaded modules.
+launcher=(srun --export=ALL --kill-on-bad-exit ${mpi_interface:+"--mpi=$mpi_interface"})
 launcher+=(${SLURM_CPUS_PER_TASK:+"--cpus-per-task=$SLURM_CPUS_PER_TASK"})
 
 # run_resumable COMMAND ARGUMENT...: runs it on all tasks, and requeues the job if it stops early.

@@ -3,8 +3,9 @@
 # Options for every sbatch, such as (--account=abc123 --partition=compute --mem-per-cpu=2G).
 sbatch_options=()
 
-# The size of a computing job. Options given to jobs/submit override both.
-tasks=2
+# The size of a computing job. Options given to jobs/submit override both. Left empty, the tasks
+# follow from --nodes and --ntasks-per-node above, and are 2 without those.
+tasks=
 time_limit=01:00:00
 
 # srun's --mpi. Left empty, it is pmi2 for MPICH and pmix for Open MPI, except that a site stack

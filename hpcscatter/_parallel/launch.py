@@ -15,9 +15,9 @@ _LAUNCHERS = (
     ("srun", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
 _RANK_ONLY_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE")
-# srun sets PMI's and PMIx's variables too, but none of these.
-_NOT_FROM_SRUN = ("OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "MPI_LOCALRANKID", "PALS_RANKID")
-_STEP_PREFIXES = ("SLURM_", "PMI_", "PMIX_")
+# srun's plugins set the variables of PMI, PMIx, PALS and ALPS too, but none of these.
+_NOT_FROM_SRUN = ("OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "MPI_LOCALRANKID")
+_STEP_PREFIXES = ("SLURM_", "PMI_", "PMIX_", "PALS_", "ALPS_")
 _SETTING_PREFIX = "PMIX_MCA_"
 
 
@@ -62,6 +62,10 @@ def _is_alone_in_step(environment: Mapping[str, str]) -> bool:
     if tasks is None or environment.get("PMI_SIZE", tasks) != tasks:
         return False
     if any(name in environment for name in _NOT_FROM_SRUN):
+        return False
+    # The cray_shasta plugin names its application after the step. Cray's own mpiexec does not.
+    step = f"{environment.get('SLURM_JOB_ID')}.{environment.get('SLURM_STEP_ID')}"
+    if environment.get("PALS_APID", step) != step:
         return False
     return tasks == "1" or ("SLURM_PTY_PORT" in environment and _is_under_shell(environment))
 

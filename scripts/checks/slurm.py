@@ -168,6 +168,26 @@ def a_site_stack_is_joined_or_told_the_setting() -> None:
     expect("mpi_interface=" in log(job), f"the setting is not named:\n{log(job)}")
 
 
+def tasks_keep_the_loaded_software_when_nothing_is_exported() -> None:
+    Path("loaded").mkdir()
+    Path("loaded/sitecustomize.py").write_text(
+        "import os\nif 'SLURM_STEP_ID' in os.environ:\n"
+        "    open('task-' + os.environ['SLURM_PROCID'], 'w').close()\n"
+    )
+    Path("modules.sh").write_text('load_software() { export PYTHONPATH="$PWD/loaded"; }')
+    words = ["simulate", "medium.h5", "--like", "data.h5", "-o", "bare.h5"]
+    site = str(Path("modules.sh").resolve())
+    finish(submit(JOBS / "submit", "--export=NONE", *words, HPCSCATTER_SITE=site).strip())
+    expect(len(list(Path().glob("task-*"))) == 2, "the tasks did not see what the site loaded")
+
+
+def a_shell_under_crays_plugin_is_no_launch() -> None:
+    code = "from hpcscatter._parallel.launch import detect_launch as d; print('launch', d())"
+    script = f'[ "$SLURM_PROCID" = 0 ] || exit 0; {shlex.join([sys.executable, "-c", code])}; exit'
+    output = in_terminal(["srun", "-n2", "--pty", "--mpi=cray_shasta", "bash", "-c", script])
+    expect("launch None" in output, output)
+
+
 def the_run_job_writes_its_report() -> None:
     experiment = Path(small_problem.__file__).with_name("small_experiment.toml").resolve()
     finish(submit(JOBS / "submit", "run", str(experiment), "-o", "a run").strip())
@@ -182,7 +202,7 @@ def the_parallel_tests_pass() -> None:
 
 def the_scaling_study_has_a_row_for_each_size() -> None:
     words = ["simulate", "medium.h5", "--like", "data.h5", "-o", "scaled.h5"]
-    job = submit(JOBS / "submit", "--ntasks=3", "scaling", *words).strip()
+    job = submit(JOBS / "submit", "--nodes=1", "--ntasks-per-node=3", "scaling", *words).strip()
     finish(job)
     rows = [line.split(",") for line in Path(f"scaling-{job}.csv").read_text().splitlines()[1:]]
     expect([row[0] for row in rows] == ["1", "2", "3"] and rows[0][2] == "1.00", str(rows))
@@ -200,12 +220,14 @@ CHECKS = (
     the_run_job_writes_its_report,
     the_parallel_tests_pass,
     the_scaling_study_has_a_row_for_each_size,
+    tasks_keep_the_loaded_software_when_nothing_is_exported,
+    a_shell_under_crays_plugin_is_no_launch,
 )
 
 
 def main() -> int:
     # The jobs use this environment, and the private node has more tasks than cores.
-    os.environ.update(HPCSCATTER_VENV=sys.prefix, OMPI_MCA_mpi_yield_when_idle="1")
+    os.environ.update(HPCSCATTER_VENV=sys.prefix, HPCSCATTER_SLEEP="1")
     with private_slurm(), in_small_problem():
         return run_checks("slurm", CHECKS)
 

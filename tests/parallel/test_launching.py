@@ -12,6 +12,7 @@ from hpcscatter._parallel.launch import detect_launch
 STEP = {"SLURM_PROCID": "1", "SLURM_STEP_NUM_TASKS": "4"}
 PMI2 = {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "2", "PMI_RANK": "0", "PMI_SIZE": "2"}
 SHELL = {**PMI2, "SLURM_PTY_PORT": "1234"}
+SHASTA = {"SLURM_JOB_ID": "70", "SLURM_STEP_ID": "3", "PALS_APID": "70.3", "PALS_RANKID": "0"}
 
 
 def library(vendor, build=""):
@@ -37,6 +38,11 @@ def library(vendor, build=""):
         ({**SHELL, "SLURM_TASK_PID": str(os.getpid())}, (0, 2)),  # srun --pty hpcscatter
         ({**STEP, "PMI_RANK": "5", "PMI_SIZE": "8"}, (5, 8)),
         ({"OMPI_COMM_WORLD_RANK": "0", "OMPI_COMM_WORLD_SIZE": "1"}, (0, 1)),
+        ({**SHELL, **SHASTA}, None),
+        ({"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "1", **SHASTA}, None),
+        ({**PMI2, **SHASTA}, (0, 2)),
+        ({**SHELL, **SHASTA, "PALS_APID": "5e1f"}, (0, 2)),  # Cray's mpiexec, typed in that shell
+        ({"PALS_APID": "5e1f", "PALS_RANKID": "3"}, (3, None)),
         ({"PMIX_RANK": "3"}, (3, None)),
     ],
 )
