@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("medium", type=Path, metavar="MEDIUM", help="a file with x, y and q")
+    parser.add_argument(
+        "medium", type=Path, metavar="MEDIUM", help="a file with x, y and q, or a result"
+    )
     parser.add_argument(
         "--like",
         type=Path,
@@ -46,10 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, team: Team) -> None:
     from hpcscatter._storage.atomic import check_output
     from hpcscatter.forward._simulate import simulate
-    from hpcscatter.io._native.store import load_medium, save
+    from hpcscatter.io._native.store import load_image, save
 
     team.on_root(lambda: check_output(args.output, (args.medium, args.like)))
-    medium, like = team.on_root(lambda: load_medium(args.medium)), read_data(args.like, args, team)
+    medium, like = team.on_root(lambda: load_image(args.medium)), read_data(args.like, args, team)
     if args.dry_run:
         print_forecast("simulate", like, args, team, mesh=args.mesh)
         return

@@ -11,7 +11,7 @@ from hpcscatter._progress import Progress, log
 from hpcscatter.forward._choice import engine_argument
 from hpcscatter.forward._engine import Engine, name_of, resolves
 from hpcscatter.forward._operator import ForwardOperator
-from hpcscatter.forward._slices.prediction import check_depth, photographed
+from hpcscatter.forward._slices.prediction import as_fitted, check_depth, photographed
 from hpcscatter.forward._tasks import costs_of, task_of
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._arrays import check_kind
@@ -20,10 +20,11 @@ from hpcscatter.problem._law_choice import with_material
 from hpcscatter.problem._material import Material
 from hpcscatter.problem._measurements import Measurements, acquisition_of, rms_field
 from hpcscatter.problem._medium import Medium, refractive_index
+from hpcscatter.problem._result import Result
 
 
 def simulate(
-    medium: Medium,
+    medium: Medium | Result,
     like: Acquisition | Measurements,
     *,
     mesh: str = "auto",
@@ -38,7 +39,8 @@ def simulate(
     """Compute the fields that a medium scatters, at every source and receiver.
 
     Args:
-        medium: the contrast, real or complex. With a density, the physics is acoustic.
+        medium: the contrast, real or complex. With a density, the physics is acoustic. Of a
+            `Result`, what was fitted for the whole of a microscope is used too.
         like: gives the wavenumbers, sources, receivers, domain and physics.
         mesh: "auto", "coarse", "triangles:COUNT", "spectral:ORDER[:ELEMENTS]" or "volume[:NODES]".
         engine: an `Engine` of your own, in place of a mesh.
@@ -65,10 +67,12 @@ def simulate(
         (1, 1, 2)
     """
     with open_team(comm, ranks_per_solve) as team:
-        check_kind("medium", medium, Medium)
+        check_kind("medium", medium, Medium, Result)
+        result, medium = (medium, medium.medium) if isinstance(medium, Result) else (None, medium)
         if material is not None:
             medium = with_material(medium, material, acquisition_of(like))
-        acquisition = acquisition_for(medium, like)
+        stated = acquisition_for(medium, like)
+        acquisition, gain = as_fitted(stated, result)
         if not 0 <= noise < np.inf:
             raise InputError(f"the noise is {noise}; give a fraction of the field, such as 0.02")
         chosen, index = engine_argument(mesh, engine), refractive_index(medium.q)
@@ -103,11 +107,11 @@ def simulate(
             isinstance(acquisition.detection, Microscope)
             and getattr(like, "quantity", 0) == "intensity"
         ):
-            return photographed(acquisition, scattered, noise, seed)
+            return photographed(stated, acquisition, gain, scattered, noise, seed)
         if noise:
             draws = np.random.default_rng(seed).normal(size=(*scattered.shape, 2)) @ [1, 1j]
             scattered += noise * rms_field(scattered)[:, None, None] * draws / np.sqrt(2)
-        return Measurements(acquisition, scattered)
+        return Measurements(stated, scattered)
 
 
 def acquisition_for(medium: Medium, like: Acquisition | Measurements) -> Acquisition:

@@ -80,11 +80,15 @@ class Calibration:
         source_gains: a, (W, S).
         receiver_gains: b, (W, R).
         wave_speed: that of the background, over the one that the data stated.
+        illumination, focus: those of a microscope's views, (S, 2) and (S,); NaN for one that was
+            not used. Its source gains are factors on the whole field.
     """
 
     source_gains: Array
     receiver_gains: Array
     wave_speed: float = 1.0
+    illumination: Array | None = None
+    focus: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -36,6 +36,7 @@ class Beam:
     """
 
     def __init__(self, grid: Grid, wavenumber: float, camera: Microscope, view: int) -> None:
+        wavenumber = float(wavenumber)
         x, y, z = grid.axes
         *tilt, cosine = camera.directions[view].tolist()
         # Each axis of the spectrum holds the waves nearest to the optical axis.
@@ -61,8 +62,9 @@ class Beam:
         self._band = np.ix_(rows, columns)
         passed = np.clip((edge - np.sqrt(squares)) / cell + 0.5, 0, 1) * (squares < 1)
         passed[0, 0] = camera.bright[view]
-        back = wavenumber * (camera.focus[view] - z[-1]) - depth
-        self._pupil = _phasor(back * (axial[self._band] - cosine))
+        back = camera.focus[view] - z[-1] - grid.spacing[0]
+        self._lag = (1j * wavenumber * (axial[self._band] - cosine)).astype(np.complex64)
+        self._pupil = _phasor(back * self._lag.imag)
         self._pupil *= passed[self._band].astype(np.float32)
         self._rows, self._columns = (
             _phasor(np.outer(wavenumber * (each - shift), offsets - nodes[0]))
@@ -95,6 +97,10 @@ class Beam:
             field += slope * change[place]
 
         return self._march(source)
+
+    def defocused(self) -> Array:
+        """The derivative, by the focus, of the field that was last returned."""
+        return self._rows.T @ (self._lag * self._passed) @ self._columns
 
     def add_transposed(self, weights: Array, total: Array) -> None:
         """Add Jᵀw to `total`, (nz, ny, nx), for weights on the pixels. It is conj(Jᴴ conj(w))."""
@@ -130,7 +136,8 @@ class Beam:
             plane *= scaled
             waves *= self._onward
             waves += self._obliquity * plane
-        return self._rows.T @ (self._pupil * waves[self._band]) @ self._columns
+        self._passed = self._pupil * waves[self._band]
+        return self._rows.T @ self._passed @ self._columns
 
     def _screen(self, q: Array, path: float, derivative: bool) -> tuple[Array, Array | None]:
         """exp(iφ) − 1, and its derivative by q. NumPy's complex functions are ten times slower."""

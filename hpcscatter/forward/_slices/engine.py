@@ -19,8 +19,6 @@ from hpcscatter.problem._medium import Medium
 
 # The pixels serve as nodes if their pitch is within these parts of the one that the views need.
 _PIXELS_SERVE = (0.7, 1.1)
-# The slices to one period of the finest detail along z that passes the pupil.
-_SLICES_PER_PERIOD = 5
 _MOST_NODES = 2_000_000_000
 # For each node of one view, fitted to `scripts/benchmark microscope`.
 _SECONDS = 1.2e-8
@@ -96,7 +94,8 @@ class MultiSlice:
         if _PIXELS_SERVE[0] <= camera.pixel_size / pitch <= _PIXELS_SERVE[1]:
             pitch = camera.pixel_size
         margin = max(-domain.z0, domain.z1) * sine / max(cosine, sine)
-        slices = self.slices or 1 + _SLICES_PER_PERIOD * domain.sides[2] * (1 - cosine) / wavelength
+        # Two slices to a period resolve the finest detail along z. Steep waves need up to six.
+        slices = self.slices or 1 + (2 + 4 * sine) * domain.sides[2] * (1 - cosine) / wavelength
         frame = np.array([offsets[-1] for offsets in camera.offsets[::-1]])
         lower, upper = np.minimum(domain.lower[:2], -frame), np.maximum(domain.upper[:2], frame)
         spans = (upper - lower + margin) / pitch + 1

@@ -15,6 +15,7 @@ from hpcscatter.inverse._compile.refusals import check_request
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._compile.schedule import check_schedule, schedule_of
 from hpcscatter.inverse._compile.starts import starts_of
+from hpcscatter.inverse._micrographs.optimiser import ViewBatches
 from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
 from hpcscatter.inverse._optimisers.kaczmarz import Kaczmarz
@@ -90,6 +91,8 @@ def _optimiser(request: Request, schedule: Schedule) -> Recipe[Objective, Optimi
     if request.update == "paper":
         known = request.noise_given and request.errors is None
         return Recipe("Algorithm 2 of Jia et al.", partial(Kaczmarz, known_noise=known))
+    if request.in_batches:
+        return Recipe("proximal gradients on batches of views", ViewBatches)
     return Recipe("Gauss-Newton", Sequential if schedule.windowed else GaussNewton)
 
 

@@ -13,10 +13,11 @@ from hpcscatter.inverse._instruments.known_body import KnownBody
 from hpcscatter.inverse._instruments.recentring import Recentring
 from hpcscatter.inverse._instruments.view_recentring import ViewRecentring
 from hpcscatter.inverse._learned.parts import learned_instruments
+from hpcscatter.inverse._micrographs.lamps import Lamps
 from hpcscatter.inverse._plan import Recipe, Workspace
 from hpcscatter.inverse._protocols import Instrument
 from hpcscatter.problem._antennas import FarField, MovingPoints, Points
-from hpcscatter.problem._detector import Detector
+from hpcscatter.problem._detector import Camera, Detector
 
 # With fewer antennas on a side than this, their gains would take the image's place.
 _FEWEST_ANTENNAS = 4
@@ -36,6 +37,8 @@ def _chain(request: Request) -> Iterator[Instrument | Recipe[Workspace, Instrume
         yield _copied("fitted focus", focus)
     for part in learned_instruments(request):
         yield _copied(name_of(part), part)
+    if request.in_batches:
+        yield Recipe("fitted lamps", lambda work: Lamps(request.data, request.grid, work.team))
     yield Recipe("self-calibration", lambda work: SelfCalibration(work.readings.acquisition))
     if request.instrument is not None:
         yield request.instrument
@@ -73,7 +76,7 @@ def is_screened(request: Request) -> bool:
     top = task_of(acquisition, request.informative[-1])
     fine = request.adapts or (resolves(request.chosen, top) and not request.has_fixed_mesh_error)
     ours = request.update == "newton" and request.likelihood is None
-    return fine and ours and not isinstance(acquisition.detection, Detector)
+    return fine and ours and not isinstance(acquisition.detection, Camera)
 
 
 def effects_of(request: Request) -> list[str]:

@@ -10,7 +10,7 @@ from hpcscatter.inverse._likelihoods.noise import GivenLikelihood, WhiteNoise
 from hpcscatter.inverse._likelihoods.pixel_noise import PixelNoise
 from hpcscatter.inverse._plan import Recipe, Workspace
 from hpcscatter.problem._arrays import Array
-from hpcscatter.problem._detector import Detector
+from hpcscatter.problem._detector import Camera
 
 
 def likelihood_of(request: Request) -> Recipe[Workspace, Sequence[WhiteNoise]]:
@@ -31,7 +31,7 @@ def likelihood_of(request: Request) -> Recipe[Workspace, Sequence[WhiteNoise]]:
         return recipe(f"learned error, and noise ({level})", partial(learned_likelihoods, request))
     if (given := request.likelihoods) is not None:
         return recipe(name_of(given[0]), lambda data, _: map(GivenLikelihood, given, data, least))
-    if isinstance(detector, Detector):
+    if isinstance(detector, Camera):
         pixels = partial(PixelNoise, detector.pixels)
         return recipe(f"noise of the pixels ({level})", lambda *each: map(pixels, *each, least))
     return recipe(f"white noise ({level})", lambda *each: map(WhiteNoise, *each, least))

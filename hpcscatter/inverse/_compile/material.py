@@ -10,6 +10,7 @@ from hpcscatter.forward._operator import check_inside
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._model.image import ImageSpace
 from hpcscatter.problem._arrays import Array
+from hpcscatter.problem._detector import Microscope
 from hpcscatter.problem._geometry import Grid
 from hpcscatter.problem._law_choice import debye_of_bath
 from hpcscatter.problem._laws import Conductivity, Constant, Debye, PowerLaw
@@ -86,9 +87,24 @@ def _averaged(medium: Medium, grid: Grid) -> Medium:
     return Medium.on_grid(grid, mean(medium.q), density)
 
 
+def _within_frame(request: Request) -> Array | None:
+    """A microscope's grid has margins. The sample ends only where the domain ends in the frame."""
+    camera, domain = request.data.acquisition.detection, request.data.acquisition.domain
+    if not isinstance(camera, Microscope) or domain is None:
+        return None
+    sides = []
+    for axis, offsets in enumerate(camera.offsets[::-1]):
+        nodes, low, high = request.grid.axes[axis], domain.lower[axis], domain.upper[axis]
+        sides.append(
+            ((nodes >= low) | (low < offsets[1])) & ((nodes <= high) | (high > offsets[-2]))
+        )
+    inside = np.outer(*sides[::-1])
+    return None if inside.all() else np.broadcast_to(1.0 * inside, request.grid.shape)
+
+
 def _mask(request: Request) -> Array | None:
     if (support := request.support) is None:
-        return None
+        return _within_frame(request)
     inside = replace(support, q=(support.q != 0) * 1.0).sample(*request.grid.axes) >= 0.5
     if not inside.any():
         raise InputError(

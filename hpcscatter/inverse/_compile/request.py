@@ -12,6 +12,8 @@ from hpcscatter._parallel.team import Team
 from hpcscatter.forward._choice import engine_argument, engine_named, is_accurate
 from hpcscatter.forward._engine import Engine, name_of
 from hpcscatter.forward._operator import ForwardOperator
+from hpcscatter.forward._slices.engine import MultiSlice
+from hpcscatter.forward._tasks import task_of
 from hpcscatter.inverse._compile.options import Options
 from hpcscatter.inverse._compile.windows import plan_windows
 from hpcscatter.inverse._instruments.view_recentring import is_too_large
@@ -21,9 +23,10 @@ from hpcscatter.inverse._protocols import Likelihood, Prior, ProximalPrior
 from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._arrays import Array, check_kind
 from hpcscatter.problem._background import Background
+from hpcscatter.problem._detector import Microscope
 from hpcscatter.problem._geometry import Grid
 from hpcscatter.problem._law_choice import material_named, name_of_law, usual_law
-from hpcscatter.problem._laws import Conductivity, Lossless, Metal
+from hpcscatter.problem._laws import Conductivity, Constant, Lossless, Metal
 from hpcscatter.problem._material import LOWEST_CONTRAST as LOWEST_CONTRAST
 from hpcscatter.problem._material import Material, WithDensity, has_density, is_uniform, law_of
 from hpcscatter.problem._measurements import Measurements, rms_field
@@ -88,6 +91,21 @@ class Request(Options):
         cheap = not is_accurate(self.chosen, self.data.acquisition)
         return bool(self.errors and self.errors.mesh) and cheap and not self.adapt
 
+    @cached_property
+    def in_batches(self) -> bool:
+        """Whether a microscope's views are taken in batches. Other parts need Gauss–Newton."""
+        like, own = self.data.acquisition, (self.instrument, self.likelihood, self.errors)
+        plain = all(each is None for each in (*own, self.known, self.prior_mean, self.resolution))
+        return (
+            plain
+            and isinstance(self.chosen, MultiSlice)
+            and like.shape[0] == 1
+            and self.data.total is None
+            and self.law in (Lossless(), Constant())
+            and (self.sharp or self.prior == "gaussian")
+            and not (self.adapts or self.uncertainty or self.mcmc or self.update == "paper")
+        )
+
     @property
     def sharp(self) -> bool:
         """Whether the prior is rough, so that the image may have edges."""
@@ -109,6 +127,9 @@ class Request(Options):
             law = Metal() if self.conducts else Conductivity()
         elif self.absorbing or (like.permittivity is not None and like.permittivity.imag.any()):
             law = usual_law(like)
+        elif isinstance(like.detection, Microscope) and self.data.quantity == "intensity":
+            # Intensities show a stain far better than an index, which could not stand in for it.
+            law = Constant()
         lacks_density = like.physics == "acoustic" and not has_density(law, self.reference)
         return WithDensity(law) if lacks_density else law
 
@@ -170,6 +191,8 @@ class Request(Options):
 
     @cached_property
     def grid(self) -> Grid:
+        if isinstance(self.chosen, MultiSlice) and not self.resolution:
+            return self.chosen.grid(task_of(self.data.acquisition, self.informative[-1]))
         domain = domain_of(self.data.acquisition)
         nodes = self.resolution or nodes_for(
             self.data.acquisition, self.top, sharp=self.sharp, windowed=bool(self.windows)

@@ -1,6 +1,8 @@
 """Which starts a plan has, the cheapest first."""
 
+from hpcscatter.forward._slices.engine import MultiSlice
 from hpcscatter.inverse._compile.request import Request
+from hpcscatter.inverse._micrographs.start import RytovStart
 from hpcscatter.inverse._plan import Start
 from hpcscatter.inverse._starts.contraction import MOST_CURRENTS, ContractionStart, currents_of
 from hpcscatter.inverse._starts.given import GivenStart
@@ -15,6 +17,8 @@ def starts_of(request: Request) -> tuple[Start, ...]:
     plain = all(each is None for each in between) and request.data.quantity != "intensity"
     if given or not plain or request.conducts or request.update == "paper":
         return (GivenStart(given),)
+    if isinstance(request.chosen, MultiSlice) and not request.resolution:
+        return (RytovStart(),)
     return (PhaseStart(), ContractionStart()) if _suits_contraction(request) else (PhaseStart(),)
 
 

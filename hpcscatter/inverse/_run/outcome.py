@@ -12,6 +12,7 @@ from hpcscatter.forward._engine import name_of
 from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.inverse._calibration.review import Review
 from hpcscatter.inverse._learned.parts import learned_findings
+from hpcscatter.inverse._micrographs.lamps import lamps_among
 from hpcscatter.inverse._model.metal import find_metal
 from hpcscatter.inverse._priors.matern import FittedMatern, Matern
 from hpcscatter.inverse._run.continuation import Continuation
@@ -57,6 +58,8 @@ def result_of(run: Continuation) -> Result:
 
 
 def _calibration(review: Review) -> Calibration | None:
+    if lamps := lamps_among(review.objective.misfit.instruments):
+        return lamps.calibration()
     readings, sides = review.readings, []
     for axis, (first, faults) in enumerate(
         zip(readings.reference[:2], readings.faults, strict=True), 1

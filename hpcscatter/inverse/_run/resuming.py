@@ -7,6 +7,7 @@ import numpy as np
 from hpcscatter._progress import log
 from hpcscatter._storage.checkpoint import Checkpoint
 from hpcscatter.inverse._adjustable import Adjustable
+from hpcscatter.inverse._micrographs.lamps import lamps_among
 from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._priors.gaussian import Information
 from hpcscatter.inverse._priors.matern import Matern
@@ -42,6 +43,7 @@ def save_stage(run: Continuation, checkpoint: Checkpoint, start: int) -> None:
         **(dict(zip(("precision", "pull"), estimate.earlier or (), strict=False))),
         **(objective.recentring.state() if objective.recentring else {}),
         **run.review.state(),
+        **(lamps.state() if (lamps := lamps_among(run.misfit.instruments)) else {}),
         **{name: each.parameters for name, each in _adjustable(run).items()},
     }
     for name, values in ((f"stage-{count}", stage | {"seconds": last.seconds}), ("state", state)):
@@ -88,6 +90,8 @@ def restore(run: Continuation, checkpoint: Checkpoint, start: int) -> bool:
         operator.tolerance = float(tolerance)
     if objective.recentring:
         objective.recentring.restore(state)
+    if lamps := lamps_among(run.misfit.instruments):
+        lamps.restore(state)
     run.misfit.active = run.used
     run.review.restore(state)
     for name, each in _adjustable(run).items():

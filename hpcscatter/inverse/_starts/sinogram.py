@@ -35,7 +35,7 @@ def rytov_image(
     assert isinstance(detector, Detector)
     views = scattered.reshape(-1, *detector.pixels)
     seen = ~np.isnan(views).reshape(len(views), -1).all(axis=1)
-    scattered = _filled(views[seen]).reshape(-1, len(detector))
+    scattered = filled(views[seen]).reshape(-1, len(detector))
     if detector.distance:
         back = np.exp(-1j * detector.distance * (axial_lag(detector, wavenumber) + wavenumber))
         scattered = filtered(scattered, detector, back)
@@ -73,7 +73,7 @@ def complex_phase(fields: Array) -> Array:
     )
 
 
-def _filled(views: Array) -> Array:
+def filled(views: Array) -> Array:
     """Give each gap the value of the nearest pixel."""
     from scipy.ndimage import distance_transform_edt
 

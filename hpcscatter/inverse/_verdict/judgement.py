@@ -6,6 +6,8 @@ import numpy as np
 
 from hpcscatter.inverse._compile.request import LOWEST_CONTRAST, Request
 from hpcscatter.inverse._learned.doubts import learned_doubts
+from hpcscatter.inverse._micrographs.findings import on_the_micrographs
+from hpcscatter.inverse._micrographs.lamps import lamps_among
 from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._verdict import findings
 from hpcscatter.inverse._verdict.findings import Finding, Verdict
@@ -74,6 +76,9 @@ def explains_the_data(run: Continuation) -> bool:
 
 def judge(run: Continuation) -> tuple[Verdict, list[Finding]]:
     """The verdict on a finished run, and all findings, the likeliest cause first. Collective."""
+    if lamps := lamps_among(run.misfit.instruments):
+        found = on_the_micrographs(lamps, run.misfit.medium)
+        return found[0].verdict, found
     request, misfit, fit = run.request, run.misfit, measure_fit(run)
     on_fit, on_scan = _on_the_fit(run, fit), findings.on_the_empty_scan(request, run.review)
     causes = findings.on_the_request(request)

@@ -84,6 +84,8 @@ def result_entries(result: Result) -> dict[str, Any]:
             "calibration/source_gains": calibration.source_gains,
             "calibration/receiver_gains": calibration.receiver_gains,
             "calibration/wave_speed": calibration.wave_speed,
+            "calibration/illumination": calibration.illumination,
+            "calibration/focus": calibration.focus,
         }
     return values
 
@@ -157,4 +159,6 @@ def _read_calibration(entries: Entries) -> Calibration:
         source_gains=read_numbers(entries, "calibration/source_gains"),
         receiver_gains=read_numbers(entries, "calibration/receiver_gains"),
         wave_speed=read_number(entries, "calibration/wave_speed", float, 1.0),
+        illumination=read_optional(entries, "calibration/illumination"),
+        focus=read_optional(entries, "calibration/focus"),
     )

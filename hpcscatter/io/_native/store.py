@@ -111,6 +111,13 @@ def load_medium(path: PathLike) -> Medium:
         return medium.read_medium(entries)
 
 
+def load_image(path: PathLike) -> Medium | Result:
+    """Read a medium; or a whole result, if it fitted a microscope that a simulation needs."""
+    with open_entries(path) as entries, blaming(path):
+        fitted = "calibration/illumination" in entries
+    return load_result(path) if fitted else load_medium(path)
+
+
 def load_result(path: PathLike) -> Result:
     """Read the result of an inversion."""
     with open_entries(path) as entries, blaming(path):

@@ -1,0 +1,81 @@
+"""What a reader of a microscope's image should know.
+
+A frame always holds more than noise beyond the model: lamps have a size and a spectrum, and
+lenses have aberrations. So the image is judged by how it predicts frames that it has not seen.
+"""
+
+from typing import get_args
+
+import numpy as np
+
+from hpcscatter.inverse._micrographs.frames import resolutions
+from hpcscatter.inverse._micrographs.lamps import Lamps
+from hpcscatter.inverse._verdict.findings import Finding, Verdict
+from hpcscatter.problem._medium import Medium
+from hpcscatter.problem._result import FIT_FAILED
+
+# The part of the held-out frames' power, beyond their noise, that an image may leave.
+_DOUBTFUL, _FAILED = 0.1, 0.5
+# An image is cut off if a first or last slice has this part of the strongest one's rms.
+_CUT_OFF = 0.5
+
+
+def on_the_micrographs(lamps: Lamps, medium: Medium) -> list[Finding]:
+    """The gravest first."""
+    frames, camera = lamps.frames, lamps.frames.stated
+    across, along = resolutions(camera.of_sources(frames.used), frames.wavenumber)
+    moved = np.linalg.norm(frames.camera.illumination - camera.illumination, axis=1)[frames.used]
+    focus, gains = (frames.camera.focus - camera.focus)[frames.used], frames.gains[frames.used]
+    notes = [
+        f"The image resolves periods down to {across:.3g} across the axis and {along:.3g} along "
+        "it. The depth of broader features rests on the prior.",
+        f"The lamps were fitted: their apertures moved by {np.sqrt(np.mean(moved**2)):.2g} rms, "
+        f"their brightness varies by {2 * np.abs(gains).std() / np.abs(gains).mean():.1%}, and the "
+        f"focus moved by {focus.mean():.2g} ± {focus.std():.2g}.",
+    ]
+    if not frames.phased:
+        notes.append(
+            "Intensities hardly show an index that varies slowly, so that of a broad object comes "
+            "out too near the medium's."
+        )
+    for why, views in {
+        "are dark-field": frames.measured & ~camera.bright,
+        "contradict the others, as when a lamp lies at the pupil's edge": (
+            frames.measured & camera.bright & ~frames.used
+        ),
+    }.items():
+        if views.any():
+            listed = ", ".join(map(str, np.flatnonzero(views)))
+            notes.append(f"{views.sum()} frame(s) were set aside, since they {why}: {listed}.")
+    found = [*_on_the_depth(medium), _on_the_prediction(lamps), *map(Finding, notes)]
+    return sorted(found, key=lambda finding: -get_args(Verdict).index(finding.verdict))
+
+
+def _on_the_prediction(lamps: Lamps) -> Finding:
+    signal, residual, _, noise = lamps.held_out
+    if not signal:
+        return Finding("There are too few frames to test the image on one held out.", "doubtful")
+    left = (residual - noise) / (signal - noise) if signal > max(noise, residual) else 1.0
+    text = (
+        f"Before its last steps, the image predicted frames that it had not seen to "
+        f"{np.sqrt(residual / signal):.0%}; their noise accounts for {np.sqrt(noise / signal):.0%}."
+    )
+    advice = (
+        "Check the order and the signs of the illumination, the pixel size, and that the `domain` "
+        "holds the sample along z" + (", and try `absorbing=True`." if lamps.frames.phased else ".")
+    )
+    if left > _FAILED:
+        return Finding(f"{FIT_FAILED}, and the image may be wrong. {text} {advice}", "failed")
+    return Finding(f"{text} {advice}", "doubtful") if left > _DOUBTFUL else Finding(text)
+
+
+def _on_the_depth(medium: Medium) -> list[Finding]:
+    detail = np.sqrt(np.mean(np.abs(np.diff(medium.q)) ** 2, axis=(1, 2)))
+    if len(detail) < 3 or detail[[0, -1]].max() <= _CUT_OFF * detail.max():
+        return []
+    end = "lower" if detail[0] > detail[-1] else "upper"
+    text = (
+        f"The image is strong at the {end} end of its range in z. If the sample reaches further, "
+        "or the focus is off, give a deeper `domain`."
+    )
+    return [Finding(text, "doubtful")]

@@ -1,0 +1,91 @@
+"""The optimiser for micrographs, whose views are too many and too large for Gauss–Newton."""
+
+import numpy as np
+
+from hpcscatter._errors import InputError
+from hpcscatter._progress import Progress
+from hpcscatter.inverse._micrographs.descent import Descent, contrast_of
+from hpcscatter.inverse._micrographs.frames import BATCH, Fit
+from hpcscatter.inverse._micrographs.lamps import lamps_among
+from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.objective import Objective
+from hpcscatter.problem._arrays import Array
+
+# Each phase takes this many steps, or passes over all the views this often if that is more.
+_STEPS, _PASSES = 48, 3
+# The lamps are fitted at these parts of the stage, and of the last steps.
+_CALIBRATIONS = (0.3, 0.6), (0.0, 0.4)
+# One view in this many, and a batch at most, is held out of the stage to test its image.
+_HELD_OUT = 10
+# A view is set aside if the image leaves this part of its power, and this many times as much as
+# of most views. Such is a frame that is dark because its lamp lies beyond the pupil's edge.
+_UNEXPLAINED, _TIMES = 0.25, 4.0
+# A map counts as having one sign if the other sign reaches less than this part of it.
+_ONE_SIDED = 0.2
+
+
+class ViewBatches:
+    """The stage finds an image, and tests it on views held out. The last steps use all views.
+
+    If the start delays the light everywhere, the stage keeps Re q from falling below zero, which
+    fills the cone of frequencies that no view sees. The last steps lift that bound again, so
+    that the data can overrule it.
+    """
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective, self._misfit = objective, objective.misfit
+        if (lamps := lamps_among(self._misfit.instruments)) is None:
+            raise InputError("batches of views need the fitted lamps; keep them in `instruments`")
+        self._lamps, self._frames = lamps, lamps.frames
+
+    def stage(self, estimate: Estimate, added: list[int], following: float) -> float:
+        frames, rng = self._frames, np.random.default_rng(self._objective.seed)
+        views = rng.permutation(np.flatnonzero(frames.used))
+        count = min(-(-len(views) // _HELD_OUT), BATCH, len(views) - 1)
+        sign = frames.team.agree(sign_of(estimate.image[0].sum(axis=0)))
+        self._descend(estimate, views[count:], sign, _CALIBRATIONS[0], "finding a first image")
+        self._review(contrast_of(estimate.image))
+        tested = views[:count][frames.used[views[:count]]]
+        self._lamps.held_out = Fit(*np.array(frames.fit)[:, tested].sum(axis=1))
+        return float(np.sqrt(np.divide(*np.array(frames.fit)[1::-1, frames.used].sum(axis=1))))
+
+    def finish(self, estimate: Estimate, *, sharp: bool) -> None:
+        if sharp != self._objective.prior.sharp:
+            return
+        frames, misfit = self._frames, self._misfit
+        self._descend(estimate, np.flatnonzero(frames.used), 0, _CALIBRATIONS[1], "refining it")
+        misfit.operator.acquisition = self._lamps.acquisition
+        misfit.data = np.where(frames.used[:, None], misfit.data, np.nan)
+        misfit.likelihoods[0].observe(misfit.data[0], None)
+
+    def _descend(
+        self, estimate: Estimate, views: Array, sign: int, parts: tuple[float, ...], doing: str
+    ) -> None:
+        objective, frames = self._objective, self._frames
+        steps = max(_STEPS, _PASSES * len(views) // BATCH)
+        progress = Progress("inverting", steps)
+
+        def between(q: Array, step: int) -> None:
+            progress.update(step, doing)
+            if step in (round(part * steps) for part in parts):
+                frames.calibrate(q)
+
+        least = self._misfit.likelihoods[0].least
+        descent = Descent(frames, objective.space, objective.prior.rough, sign, least)
+        estimate.image = descent.run(estimate.image, views, steps, objective.seed, between)
+        estimate.steps += steps
+        estimate.tv_weight = descent.weight * objective.prior.sharp
+
+    def _review(self, q: Array) -> None:
+        """Measure every view's fit, and set aside those that the others contradict."""
+        frames, views = self._frames, np.flatnonzero(self._frames.used)
+        frames.compare(q, views)
+        left = frames.fit.residual[views] / np.maximum(frames.fit.signal[views], 1e-30)
+        wrong = left > max(_UNEXPLAINED, _TIMES * np.median(left))
+        frames.used[views] = frames.team.agree(~wrong)
+
+
+def sign_of(values: Array) -> int:
+    """1 or −1 if nearly all of a map has that sign, and otherwise 0."""
+    low, high = np.quantile(values, [0.001, 0.999])
+    return int(-low < _ONE_SIDED * high) - int(high < -_ONE_SIDED * low)
