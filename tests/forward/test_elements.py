@@ -25,13 +25,16 @@ SET_UPS = {
     "transceivers": (ring(70), ring(70)),
     "few receivers": (ring(66), np.vstack([EDGE[::5], ring(9, 1.7)])),
     "many receivers": (angles(3), ring(90)),
+    "corners": (ring(68, 1.4), ring(68, 1.4)),
+    "one inside": (np.array([[0.9, 0.95], [2, 0]]), np.vstack([ring(4), [[0.2, -0.4]]])),
     "edge": (angles(2), EDGE),
     "inside": (ring(3, 0.9), np.vstack([ring(4), [[0.2, -0.4], [0.1, 0.9]]])),
 }
 
 
 @pytest.fixture(autouse=True)
-def single_precision_at_any_size(monkeypatch):
+def short_cuts_at_any_size(monkeypatch):
+    monkeypatch.setattr("hpcscatter.forward._elements.engine._MOST_NEAR", 1)
     monkeypatch.setattr("hpcscatter.forward._elements.engine._SINGLE_SIZE", 0)
 
 
@@ -86,7 +89,7 @@ def test_the_default_mesh_has_the_fields_and_derivatives_of_a_named_one(name, to
     assert max(map(relative, results[0][:2], results[1][:2])) < 2e-3
 
 
-@pytest.mark.parametrize("name", ["transceivers", "few receivers", "edge"])
+@pytest.mark.parametrize("name", ["transceivers", "few receivers", "edge", "corners", "one inside"])
 def test_the_derivative_on_the_skeleton_is_exact(name):
     change = complex_normal(np.random.default_rng(0), LOSSY.q.shape)
     with ForwardOperator(Acquisition([7], *SET_UPS[name], SQUARE)) as operator:
@@ -155,6 +158,7 @@ def test_an_old_petsc_assembles_the_same_matrix(monkeypatch):
         ("auto", "transceivers"),
         ("auto", "few receivers"),
         ("auto", "inside"),
+        ("auto", "corners"),
         ("spectral:6:1", "inside"),
         ("triangles:900", "inside"),
         ("triangles:40", "many receivers"),

@@ -19,9 +19,16 @@ from hpcscatter.mixture._density import complex_normal
 PHYSICS = ["acoustic", "te"]
 SET_UPS = {
     "transceivers": (ring(5), ring(5)),
+    "corners": (ring(8, 1.35), ring(8, 1.35)),
     "edge": (angles(2), np.vstack([ring(3), [[1, 0.3]]])),
     "inside": (ring(2, 0.9), np.vstack([ring(3), [[0.2, -0.4]]])),
 }
+
+
+@pytest.fixture(autouse=True)
+def short_cuts_at_any_size(monkeypatch):
+    monkeypatch.setattr("hpcscatter.forward._elements.engine._MOST_NEAR", 1)
+    monkeypatch.setattr("hpcscatter.forward._elements.engine._SINGLE_SIZE", 0)
 
 
 def smooth(physics, loss=0.2j, nodes=21):
@@ -66,16 +73,15 @@ def test_the_derivatives_are_exact(physics, name, wavenumber, loss):
     assert max(errors.values()) < 1e-6
 
 
-@pytest.mark.parametrize(("physics", "name"), [("acoustic", "transceivers"), ("te", "edge")])
+@pytest.mark.parametrize(("physics", "name"), [("acoustic", "corners"), ("te", "inside")])
 def test_the_derivatives_on_the_skeleton_are_exact(physics, name):
     like = hs.Acquisition([4], *SET_UPS[name], SQUARE, physics=physics)
     assert max(check_derivatives(FiniteElements(), smooth(physics), like).values()) < 1e-6
 
 
 @pytest.mark.parametrize("physics", PHYSICS)
-def test_single_precision_on_the_skeleton_agrees_with_the_whole_mesh(physics, monkeypatch):
-    monkeypatch.setattr("hpcscatter.forward._elements.engine._SINGLE_SIZE", 0)
-    like, results = hs.Acquisition([7], ring(64), ring(64), SQUARE, physics=physics), []
+def test_single_precision_on_the_skeleton_agrees_with_the_whole_mesh(physics):
+    like, results = hs.Acquisition([7], ring(64, 1.4), ring(64, 1.4), SQUARE, physics=physics), []
     weights = complex_normal(np.random.default_rng(0), like.shape)
     change = smooth("acoustic").q
     change = np.stack([change, change.real.T]) if physics == "acoustic" else change

@@ -62,30 +62,31 @@ def _fill_distant(field: Array, wavenumber: float, points: Array, antennas: Poin
 
 
 def are_transceivers(task: Task) -> bool:
-    """Whether the receivers are the sources, and stand outside the domain."""
+    """Whether the receivers are the sources, and most of them stand outside the domain."""
     return (
         isinstance(task.sources, Points)
         and np.array_equal(task.sources.coordinates, task.receivers.coordinates)
-        and distance_outside(task.sources.positions, task.domain).min() > EDGE_TOLERANCE
+        and np.median(distance_outside(task.sources.positions, task.domain)) > EDGE_TOLERANCE
     )
 
 
-def keep_clear(task: Task, margin: float) -> bool:
-    """Whether all antennas but receivers on the edge are this part of a side from the domain."""
+def antenna_positions(task: Task) -> Array:
+    """Those of the whole set-up, (n, 2), but for receivers on the edge, which read the skeleton."""
+    task, found = task._whole or task, [np.empty((0, 2))]
     for antennas, listens in ((task.sources, False), (task.receivers, True)):
         if hasattr(antennas, "positions"):
-            distances = distance_outside(antennas.positions.reshape(-1, 2), task.domain)
-            on_edge = (np.abs(distances) <= EDGE_TOLERANCE) & listens
-            if not (on_edge | (distances >= margin)).all():
-                return False
-    return True
+            positions = antennas.positions.reshape(-1, 2)
+            on_edge = np.abs(distance_outside(positions, task.domain)) <= EDGE_TOLERANCE
+            found.append(positions[~(on_edge & listens)])
+    return np.concatenate(found)
 
 
 class Receivers:
     """Takes the induced sources f = κ²w u, and the field they cause, to the data; and back.
 
     A receiver in the domain or on its edge reads the mesh. Any other needs none: it sums
-    G(r, x) f(x), or the far-field limit of G, over the nodes. A rank hears its own strip.
+    G(r, x) f(x), or the far-field limit of G, over the nodes. So do all transceivers, which
+    keeps their data symmetric. A rank hears its own strip.
 
     Args:
         kernel: G for all the receivers, if that is known.
@@ -100,7 +101,7 @@ class Receivers:
         self.count = len(receivers)
         self._near = np.zeros(len(receivers), bool)
         positions = np.empty((0, 2))
-        if isinstance(receivers, Points):
+        if isinstance(receivers, Points) and not are_transceivers(task._whole or task):
             self._near = distance_outside(receivers.positions, task.domain) <= EDGE_TOLERANCE
             positions = receivers.positions[self._near]
         probe = mesh.probe(positions).astype(np.finfo(mesh.kind).dtype)

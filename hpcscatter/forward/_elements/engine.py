@@ -9,9 +9,10 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter._parallel.team import Team
 from hpcscatter.forward._backend import choose_solver
-from hpcscatter.forward._elements.antennas import are_transceivers, keep_clear
+from hpcscatter.forward._elements.antennas import antenna_positions, are_transceivers
 from hpcscatter.forward._elements.factorisation import Solver
 from hpcscatter.forward._elements.forward_map import BLOCK, ElementMap, stores_receivers
+from hpcscatter.forward._elements.mesh import cells_near
 from hpcscatter.forward._elements.mesh_choice import (
     ACCURATE,
     MeshChoice,
@@ -25,6 +26,8 @@ from hpcscatter.forward._engine import Cost, ForwardMap, Task
 MOST_UNKNOWNS = 50_000_000
 # Higher orders have dearer interiors but a smaller skeleton, which pays with many sources.
 _ORDER_FOR_MANY = 10
+# The skeleton pays while at most this part of the elements are near an antenna.
+_MOST_NEAR = 0.25
 # Fields in single precision give data that are good to this part. It is worth the rounding when
 # they have this many values.
 _SINGLE_ERROR, _SINGLE_SIZE = 1e-4, 1e6
@@ -107,9 +110,11 @@ class FiniteElements:
         many = len(whole.sources) >= BLOCK
         order = _ORDER_FOR_MANY if many and task.tolerance else ACCURATE.order
         choice = Spectral(order, tolerance=task.tolerance, sloped=sloped)
-        width = 1 / max(choice.cells(task.domain, task.wavenumber, task.index))
-        choice = replace(choice, skeleton=keep_clear(whole, width / 2))
-        large = many and len(whole.sources) * (order / width) ** 2 >= _SINGLE_SIZE
+        cells = choice.cells(task.domain, task.wavenumber, task.index)
+        edges = map(np.linspace, task.domain.lower, task.domain.upper, np.add(cells, 1))
+        near = cells_near(antenna_positions(task), *edges)
+        choice = replace(choice, skeleton=bool(near.mean() <= _MOST_NEAR))
+        large = many and len(whole.sources) * (order * max(cells)) ** 2 >= _SINGLE_SIZE
         return choice, np.complex64 if large and task.tolerance >= _SINGLE_ERROR else complex
 
 

@@ -14,7 +14,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from hpcscatter._errors import SolverError
-from hpcscatter.forward._elements.antennas import Receivers, are_transceivers, wave_field
+from hpcscatter.forward._elements.antennas import (
+    Receivers,
+    antenna_positions,
+    are_transceivers,
+    wave_field,
+)
 from hpcscatter.forward._elements.mesh import Mesh
 from hpcscatter.forward._elements.weights import Weights
 from hpcscatter.forward._engine import Task
@@ -56,6 +61,9 @@ class ElementMap:
         self._fields = self._greens = self._incident = None
         self._transceivers = are_transceivers(task)
         with self._clock.phase("assemble"):
+            nodes = self.mesh.nodes
+            self.mesh.make_room_for(antenna_positions(task))
+            earlier = earlier if self.mesh.nodes is nodes else None
             if task.derivatives or self._transceivers or len(task.sources) <= BLOCK:
                 self._incident = self._by_blocks(len(task.sources), self._incident_of)
             if self._transceivers:

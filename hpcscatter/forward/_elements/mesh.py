@@ -83,6 +83,10 @@ class Mesh(ABC):
     def close(self) -> None:
         """Free the factors. Collective."""
 
+    def make_room_for(self, antennas: Array) -> None:
+        """Choose the `nodes` that antennas at these positions need."""
+        self.nodes = self.lattice
+
     def empty_loads(self, width: int) -> Array:
         return np.zeros((self.size, width), self.kind)
 
@@ -136,6 +140,15 @@ class Strip:
         return locate(self.x, positions[here, 0]), (row[here] - self.rows.start, up[here]), to_all
 
 
+def cells_near(antennas: Array, x: Array, y: Array) -> Array:
+    """Which cells with these edges are within half their size of an antenna, (rows, columns)."""
+    along_x, along_y = (
+        np.abs(places[:, None] - (edges[:-1] + edges[1:]) / 2) < np.diff(edges)
+        for places, edges in zip(antennas.T, (x, y), strict=True)
+    )
+    return along_y.T.astype(float) @ along_x > 0
+
+
 @dataclass(frozen=True, eq=False)
 class Axis:
     """One direction of a lattice.
@@ -176,9 +189,9 @@ class Lattice:
         self.spacing = float(np.diff(x.points).mean())
         self._grid: tuple[float, ...] = ()
 
-    def without(self, count: int) -> "Lattice":
-        """The lattice of all but the first points."""
-        return Lattice(*self._axes, self._chosen[count:])
+    def some(self, points: Array) -> "Lattice":
+        """The lattice of some of the points."""
+        return Lattice(*self._axes, self._chosen[points])
 
     def use_grid(self, x: Array, y: Array) -> None:
         """Set the nodes of the media that `weigh` and `spread` speak of."""

@@ -48,7 +48,7 @@ class Spectral:
 
     Attributes:
         tolerance: the part of the data that may be lost to wider elements.
-        skeleton: whether fields are kept on the elements' sides alone.
+        skeleton: whether fields are kept on the elements' sides alone, except near antennas.
         sloped: whether the medium acts on the gradient too, as with a density or TE waves.
     """
 

@@ -16,7 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from hpcscatter.forward._elements.mesh import Potential
+from hpcscatter.forward._elements.mesh import Potential, cells_near
+from hpcscatter.forward._elements.near import NearElements
 from hpcscatter.forward._elements.spectral import SpectralMesh, batched, batches, magnification
 from hpcscatter.problem._arrays import Array
 
@@ -26,28 +27,45 @@ _ROUNDING = {np.dtype(np.complex64): 1e-3, np.dtype(complex): 1e-11}
 
 
 class SkeletonMesh(SpectralMesh):
-    """For antennas outside the domain, and receivers on its edge."""
+    """A field holds the interiors of the `NearElements`, if any, and then the skeleton."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.nodes = self.lattice.without(self._first)
+        self._held = np.empty(0, int)
         self._empty = np.linalg.solve(self._interior, self._coupling)
         if not self._empty.imag.any():
             self._empty = self._empty.real
 
+    def make_room_for(self, antennas: Array) -> None:
+        near = np.flatnonzero(cells_near(antennas, self._strip.x, self._strip.y))
+        interiors = self._inner * near[:, None] + np.arange(self._inner)
+        held = np.append(interiors, np.arange(self._first, self.size))
+        if not np.array_equal(held, self._held):
+            self._near = NearElements(near, self._sides[near], self._inner, self.slopes)
+            self._held, self.nodes = held, self.lattice.some(held[held < len(self.lattice.points)])
+
     def _allocate(self, kind: np.dtype[Any]) -> None:
         self._response = np.empty((self._count, *self._coupling.shape), kind)
+        self._inverse = np.empty((len(self._near.elements), *self._interior.shape), kind)
         self._rounded: tuple[Array, Array] | None = None
 
     def _invert(self, elements: slice, interiors: Array, couplings: Array) -> None:
         self._response[elements] = np.linalg.solve(interiors, couplings)
+        near = self._near.elements
+        here = (elements.start <= near) & (near < elements.stop)
+        self._inverse[here] = np.linalg.inv(interiors[near[here] - elements.start])
 
     def solve(self, loads: Array) -> Array:
+        near, (inner, skeleton) = self._near.elements, np.split(loads, [self._near.size])
+        inner, sides = inner.reshape(len(near), self._inner, loads.shape[1]), self._sides[near]
+        np.subtract.at(skeleton, sides, batched(self._response[near].transpose(0, 2, 1), inner))
         with self._clock.phase("solve"):
-            return self._factors.solve(loads)
+            skeleton[:] = self._factors.solve(skeleton)
+        inner[:] = batched(self._inverse, inner) - batched(self._response[near], skeleton[sides])
+        return loads
 
     def empty_loads(self, width: int) -> Array:
-        return np.zeros((self.size - self._first, width), self.kind)
+        return np.zeros((len(self._held), width), self.kind)
 
     def loads(self, sources: Array) -> Array:
         loads = self.empty_loads(sources.shape[1])
@@ -55,16 +73,21 @@ class SkeletonMesh(SpectralMesh):
         return loads
 
     def probe(self, positions: Array) -> Any:
-        return super().probe(positions)[:, self._first :]
+        return super().probe(positions)[:, self._held]
 
     def extend(self, fields: Array) -> Array:
-        inner = batched(self._response, -fields[self._sides])
-        return np.concatenate([inner.reshape(self._first, fields.shape[1]), fields])
+        near, skeleton = np.split(fields, [self._near.size])
+        inner = batched(self._response, -skeleton[self._sides])
+        inner[self._near.elements] = near.reshape(-1, *inner.shape[1:])
+        return np.concatenate([inner.reshape(self._first, fields.shape[1]), skeleton])
 
     def restrict(self, sources: Array) -> Array:
         inner = sources[: self._first].reshape(self._count, self._inner, sources.shape[1])
-        passed_on = self._add_sides(batched(self._response.transpose(0, 2, 1), inner))
-        return sources[self._first :] - passed_on
+        passed_on = batched(self._response.transpose(0, 2, 1), inner)
+        passed_on[self._near.elements] = 0
+        restricted = sources[self._held[: len(self.nodes.points)]]
+        restricted[self._near.size :] -= self._add_sides(passed_on)
+        return restricted
 
     def potential(self) -> Potential:
         return self._between(self._sampled(self._empty[None]), self._weights)
@@ -78,6 +101,8 @@ class SkeletonMesh(SpectralMesh):
         weights = _in_precision(weights if weights.imag.any() else weights.real, kind)
         inner, on_sides, on_slopes = self._split(weights)
         inner = np.hstack([inner, on_slopes, on_slopes])[..., None]
+        near, on_near = self._near, inner[self._near.elements]
+        inner[near.elements] = 0
         count, sharp = self._sides.shape[1], sharp if left is None else sharp[:0]
         blocks = np.empty((self._count, count, count), np.result_type(inner, response))
         for some in batches(self._count):
@@ -86,11 +111,14 @@ class SkeletonMesh(SpectralMesh):
         first, second = inner[sharp] * response[sharp], response[sharp].transpose(0, 2, 1)
 
         def apply(fields: Array) -> Array:
-            sides = fields[self._sides]
+            skeleton = fields[near.size :]
+            sides = skeleton[self._sides]
             passed_on = batched(blocks, sides)
             passed_on[sharp] = batched(second, batched(first, sides[sharp]))
-            sources = self._add_sides(passed_on)
-            sources += on_sides[:, None] * fields
+            sources = np.zeros(fields.shape, fields.dtype)
+            np.multiply(on_sides[:, None], skeleton, out=sources[near.size :])
+            sources[near.size :] += self._add_sides(passed_on)
+            near.add_sources(on_near, fields, sources)
             return sources
 
         return apply
@@ -99,8 +127,11 @@ class SkeletonMesh(SpectralMesh):
         (response, sharp), kind = self._responses(), self.kind
         count = self._sides.shape[1]
         outer = np.zeros((self._count, count, count), kind)
-        on_sides, in_sharp = np.zeros(len(self.nodes.points), kind), 0j
-        for first, second in pairs:
+        near, in_sharp, in_near = self._near, 0j, np.zeros((), kind)
+        on_sides = np.zeros(len(self.nodes.points) - near.size, kind)
+        for pair in pairs:
+            in_near = in_near + near.products(*pair)
+            first, second = (fields[near.size :] for fields in pair)
             on_sides += np.einsum("ps,ps->p", first, second)
             first, second = first[self._sides], second[self._sides]
             outer += first @ second.transpose(0, 2, 1)
@@ -110,7 +141,7 @@ class SkeletonMesh(SpectralMesh):
         for some in batches(self._count):
             own = response[some]
             inner[some] = np.einsum("eib,eib->ei", batched(own, outer[some]), own)
-        inner[sharp] = in_sharp
+        inner[sharp], inner[near.elements] = in_sharp, in_near
         along_y, along_x = np.split(inner[:, self._inner :], 2, axis=1)
         return np.concatenate([inner[:, : self._inner], on_sides, along_y + along_x], axis=None)
 

@@ -92,7 +92,7 @@ class SpectralMesh(Mesh):
         shared = 0 if strip.ends[1] else int((numbers[-1] >= 0).sum())
         pattern = Pattern(rows, columns, constant, numbers[numbers >= 0], shared, solver.group)
         self._factors = Factorisation(pattern, solver)
-        self._to_skeleton = _summing(self._sides, len(diagonal))
+        self._to_skeleton = summing(self._sides, len(diagonal))
 
     def _number_nodes(self, layers: Array) -> Array:
         """The coefficient of every node; −1 on the outer edge and inside PML elements."""
@@ -200,7 +200,7 @@ class SpectralMesh(Mesh):
         if not slopes:
             return diagonal
         on_slopes = self._split(weights.astype(self.kind))[2][:, None, :, None]
-        to_nodes = _summing(self._elements, len(self.nodes.points))
+        to_nodes = summing(self._elements, len(self.nodes.points))
 
         def apply(fields: Array) -> Array:
             sources = slopes.spread(on_slopes * slopes.of(fields[self._elements]))
@@ -261,7 +261,7 @@ def batches(elements: int) -> list[slice]:
     return [slice(at, at + _ELEMENTS_AT_ONCE) for at in range(0, elements, _ELEMENTS_AT_ONCE)]
 
 
-def _summing(nodes: Array, count: int) -> Any:
+def summing(nodes: Array, count: int) -> Any:
     """The matrix that adds up the values at each element's nodes."""
     return sparse_rows(np.ones((nodes.size, 1), np.float32), nodes.ravel(), count).T.tocsr()
 
