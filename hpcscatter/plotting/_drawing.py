@@ -9,7 +9,7 @@ from typing import IO
 import numpy as np
 from PIL import Image
 
-from hpcscatter.plotting._canvas import Canvas, PixelCanvas
+from hpcscatter.plotting._canvas import Canvas
 from hpcscatter.plotting._colours import INK
 from hpcscatter.plotting._panel import LABEL_SIZE, TICK_SIZE, WIDTH, Box, Map, Panel, place
 from hpcscatter.plotting._words import PLAIN_POWERS, named_ticks, round_ticks
@@ -33,12 +33,7 @@ def draw(
     width = WIDTH * max(map(len, rows))
     lines = textwrap.wrap(notice, int(width / _DIGIT) - 4)
     top = sum(heights) + (_LINE * (len(lines) + 1) if lines else 0)
-    if kind == "png" and all(isinstance(panel, Map) for row in rows for panel in row):
-        canvas: Canvas = PixelCanvas(width, top)
-    else:
-        from hpcscatter.plotting._vector import VectorCanvas
-
-        canvas = vector = VectorCanvas(width, top, kind)
+    canvas = Canvas(width, top, kind)
     for count, line in enumerate(lines, 1):
         canvas.text(_LINE, top - count * _LINE, line, LABEL_SIZE, align="left", colour=colour)
     for index, row in enumerate(rows):
@@ -51,7 +46,7 @@ def draw(
                 _draw_map(canvas, box, panel)
                 title += panel.frame_note
             else:
-                vector.chart(box, panel)
+                canvas.chart(box, panel)
             if titles:
                 canvas.text(box.left + box.width / 2, ceiling - 0.75 * _LINE, title, LABEL_SIZE)
     canvas.save(target)

@@ -31,7 +31,7 @@ def save_figure(
     path: str | os.PathLike[str],
     *,
     truth: Medium | None = None,
-    quantity: str = "contrast",
+    quantity: str = "auto",
     background: complex = 1.0,
     unit: str | None = None,
 ) -> None:
@@ -45,7 +45,8 @@ def save_figure(
         path: ends in .png or .pdf.
         truth: the true medium, to show beside the image and to measure its error.
         quantity: "contrast", "permittivity", "sound-speed" or "refractive-index". The sound
-            speed of an absorbing image comes with its attenuation.
+            speed of an absorbing image comes with its attenuation. "auto" is the permittivity and
+            the conductivity if the bath is known, and else the contrast.
         background: that quantity's value around the scatterer.
         unit: the name of the data's unit of length, for the axes.
 

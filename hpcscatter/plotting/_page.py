@@ -28,7 +28,7 @@ def write_report(
     truth: Medium | None = None,
     baseline: Result | None = None,
     title: str | None = None,
-    quantity: str = "contrast",
+    quantity: str = "auto",
     background: complex = 1.0,
     unit: str | None = None,
     figures: str | os.PathLike[str] | None = None,
@@ -42,7 +42,8 @@ def write_report(
         baseline: plain RLM's result from the same data, to compare a GMRLM result with.
         title: the page's heading.
         quantity: "contrast", "permittivity", "sound-speed" or "refractive-index". The sound
-            speed of an absorbing image comes with its attenuation.
+            speed of an absorbing image comes with its attenuation. "auto" is the permittivity and
+            the conductivity if the bath is known, and else the contrast.
         background: that quantity's value around the scatterer.
         unit: the name of the data's unit of length, for the axes.
         figures: a folder in which to save each figure too, as PNG and as PDF.

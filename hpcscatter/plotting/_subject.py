@@ -44,7 +44,7 @@ class Subject:
         check_kind("result", self.result, Result)
         check_kind("truth", self.truth, Medium, NoneType)
         check_kind("baseline", self.baseline, Result, NoneType)
-        object.__setattr__(self, "display", self.display.as_fitted(self.result))
+        object.__setattr__(self, "display", self.display.as_fitted(self.result).for_pictures())
         dimension = self.result.medium.grid.dimension
         others = {"truth": self.truth, "baseline": self.baseline.medium if self.baseline else None}
         for name, medium in others.items():

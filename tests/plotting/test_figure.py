@@ -17,7 +17,6 @@ from hpcscatter.plotting._charts import section_charts
 from hpcscatter.plotting._maps import image_maps
 from hpcscatter.plotting._sections import sections_of
 from hpcscatter.plotting._subject import Subject
-from hpcscatter.plotting._vector import VectorCanvas
 from hpcscatter.problem import Medium
 
 
@@ -73,24 +72,15 @@ def test_matplotlib_is_left_as_it_was(make_result, tmp_path):
     assert dict(dict.items(matplotlib.rcParams)) == before
 
 
-def test_a_png_spares_the_slow_imports_and_nothing_loads_pyplot(make_result, tmp_path):
+def test_nothing_loads_pyplot(make_result, tmp_path):
     save(make_result()[0], tmp_path / "result.h5")
     probe = """if True:
         import sys, hpcscatter as hs
-        for name, spared in (("image.png", "figure"), ("image.pdf", "pyplot")):
+        for name in ("image.png", "image.pdf"):
             hs.save_figure(hs.load(f"{sys.argv[1]}/result.h5"), f"{sys.argv[1]}/{name}")
-            assert f"matplotlib.{spared}" not in sys.modules
+            assert "matplotlib.pyplot" not in sys.modules
     """
     subprocess.run([sys.executable, "-c", probe, tmp_path], check=True)
-
-
-def test_both_canvases_draw_the_same_picture(make_result, monkeypatch):
-    panel = image_maps(subject := Subject(make_result()[0], Display()), subject.parts[0])[0]
-    direct = pixels_of(panel)
-    monkeypatch.setattr(_drawing, "PixelCanvas", lambda *size: VectorCanvas(*size, "png"))
-    vector = pixels_of(panel)
-    rows = min(len(direct), len(vector))
-    assert np.abs(direct[:rows] - vector[:rows]).mean() < 4
 
 
 @pytest.mark.parametrize(
@@ -142,7 +132,7 @@ def test_no_label_is_cut_off(make_result, domain):
 def test_the_picture_says_when_it_may_be_wrong(make_result, tmp_path, verdict, warning, alarmed):
     result = replace(make_result()[0], verdict=verdict, warnings=(warning,))
     save_figure(result, tmp_path / "image.png")
-    pixels = np.asarray(Image.open(tmp_path / "image.png"))
+    pixels = np.asarray(Image.open(tmp_path / "image.png").convert("RGB"))
     assert (pixels[:70] == (178, 34, 34)).all(axis=-1).any() == alarmed
     assert len(pixels) < 1200
 
