@@ -34,6 +34,8 @@ QUANTITIES = {
 }
 # A longer unit would run off the end of an axis.
 _LONGEST_UNIT = 20
+# A sound speed in this range is in m/s: it holds gases, liquids and solids, in no other usual unit.
+_METRES_PER_SECOND = (100, 10_000)
 _DECIBELS_PER_NEPER = 20 / math.log(10)
 
 
@@ -58,7 +60,7 @@ class Part:
     @property
     def suffix(self) -> str:
         """The end of the name of its figure."""
-        first = self.kind in ("", "real part", "sound speed")
+        first = self.kind in ("", "real part", "sound speed", "permittivity")
         return "" if first else f"-{self.kind.split()[0]}"
 
     def title(self, text: str) -> str:
@@ -87,17 +89,21 @@ class Display:
     """How results are shown.
 
     Attributes:
-        quantity: a key of QUANTITIES.
+        quantity: a key of QUANTITIES, or "auto": the permittivity in a bath, else the contrast.
         background: the quantity's value where q = 0; complex if the background is lossy.
         unit: the name of the data's unit of length. It is a label, and converts nothing.
+        frequency: that of an image in a bath, in hertz. The loss is then shown as a conductivity.
+        per_centimetre: whether attenuation is in dB/(cm·MHz), and not in dB per wavelength.
     """
 
-    quantity: str = "contrast"
+    quantity: str = "auto"
     background: complex = 1.0
     unit: str | None = None
+    frequency: float | None = None
+    per_centimetre: bool = False
 
     def __post_init__(self) -> None:
-        if self.quantity not in QUANTITIES:
+        if self.quantity not in (*QUANTITIES, "auto"):
             raise InputError(
                 f"`quantity` is {self.quantity!r}; choose from {', '.join(QUANTITIES)}"
             )
@@ -107,12 +113,12 @@ class Display:
                 f"`background` is {value!r}; give the value around the scatterer, a positive "
                 "number such as 1480 for the sound speed in water"
             )
-        if value.imag * QUANTITIES[self.quantity].power < 0:
+        if value.imag * self._shown.power < 0:
             raise InputError(
                 f"`background` is {value:g}, which is gain under exp(-iωt), the convention of all "
                 f"results; write a lossy background as {value.conjugate():g}"
             )
-        if self.quantity == "contrast" and value != 1:
+        if self.quantity in ("auto", "contrast") and value != 1:
             raise InputError(
                 "the contrast is zero in any background; say what `background` is the value of, "
                 "with the `quantity` permittivity, sound-speed or refractive-index"
@@ -124,12 +130,35 @@ class Display:
 
     def as_fitted(self, result: Medium | Result) -> Display:
         """The contrast is against the background that the inversion found, if it fitted one."""
-        calibration = getattr(result, "calibration", None)
+        shown, calibration = self._in_bath(result), getattr(result, "calibration", None)
         # A background of 1 asks for values relative to it.
-        if calibration is None or self.background == 1:
+        if calibration is None or shown.background == 1:
+            return shown
+        factor = calibration.wave_speed ** (-2 * shown._shown.power)
+        return replace(shown, background=factor * shown.background)
+
+    def for_pictures(self) -> Display:
+        """Exported files keep the attenuation per wavelength, which needs no unit."""
+        least, most = _METRES_PER_SECOND
+        return replace(self, per_centimetre=least < self.background.real < most)
+
+    def _in_bath(self, result: Medium | Result) -> Display:
+        """Take from a known bath whatever the user has left open."""
+        bath = getattr(getattr(result, "medium", result), "reference", None)
+        if bath is None and hasattr(result, "data"):
+            bath = result.data.acquisition.background()
+        if bath is None or bath.permittivity is None or self.quantity == "sound-speed":
             return self
-        factor = calibration.wave_speed ** (-2 * QUANTITIES[self.quantity].power)
-        return replace(self, background=factor * self.background)
+        shown = replace(self, unit=self.unit or "m", frequency=bath.frequency)
+        if self.quantity == "contrast" or self.background != 1:
+            return shown
+        quantity = "permittivity" if self.quantity == "auto" else self.quantity
+        value = bath.permittivity ** QUANTITIES[quantity].power
+        return replace(shown, quantity=quantity, background=value)
+
+    @property
+    def _shown(self) -> _Quantity:
+        return QUANTITIES.get(self.quantity, QUANTITIES["contrast"])
 
     @property
     def wavenumber_label(self) -> str:
@@ -145,8 +174,8 @@ class Display:
         return (*self._parts_of_q(bool(lossy)), *[DENSITY] * dense)
 
     def _parts_of_q(self, lossy: bool) -> list[Part]:
-        name, symbol, power = QUANTITIES[self.quantity]
-        plain = self.quantity == "contrast"
+        name, symbol, power = self._shown
+        plain = symbol == "q"
         stem = symbol if plain else self.quantity.replace("-", "_")
         value = self.background if self.background.imag else self.background.real
         # The background's value stands in for a unit.
@@ -155,6 +184,15 @@ class Display:
         def values(q: Array) -> Array:
             return q if plain else value * (1 + q) ** power
 
+        if self.quantity == "permittivity" and self.frequency:
+            from hpcscatter.problem._background import loss_per_conductivity
+
+            at, loss = f"at {self.frequency / 1e9:.4g} GHz", loss_per_conductivity(self.frequency)
+            kind, label = "conductivity", f"relative permittivity {at}"
+            return [
+                Part(stem, name * lossy, label, symbol, lambda q: values(q).real),
+                Part(kind, kind, f"{kind} (S/m) {at}", "σ", lambda q: values(q).imag / loss),
+            ][: 1 + lossy]
         if not lossy:
             label = f"{name} {symbol if plain else note}"
             return [Part(stem, "", label, symbol, lambda q: values(q).real)]
@@ -162,6 +200,9 @@ class Display:
             # The wave is exp(iωx/c), so the slowness 1/c holds both its speed and its decay.
             scale = 2 * math.pi * _DECIBELS_PER_NEPER / (1 / value).real
             label = "attenuation (dB/wavelength)"
+            if self.per_centimetre:
+                # At 1 MHz, a centimetre holds 10⁴/c wavelengths.
+                scale, label = 2e4 * math.pi * _DECIBELS_PER_NEPER, "attenuation (dB/(cm·MHz))"
             return [
                 Part(stem, name, f"{name} {note}", symbol, lambda q: 1 / (1 / values(q)).real),
                 Part("attenuation", "attenuation", label, "α", lambda q: (scale / values(q)).imag),

@@ -10,9 +10,10 @@ def add_display_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("how the image is shown")
     group.add_argument(
         "--quantity",
-        choices=list(QUANTITIES),
-        default="contrast",
-        help="what the pictures show; files always hold the contrast q (default: contrast)",
+        choices=["auto", *QUANTITIES],
+        default="auto",
+        help="what the pictures show; files always hold the contrast q (default: auto, which is "
+        "permittivity and conductivity if the bath is known, and else the contrast)",
     )
     group.add_argument(
         "--background",

@@ -6,6 +6,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hpcscatter._built_in import EXPERIMENTS
 from hpcscatter._cli.computing import (
     add_checkpoint_arguments,
     add_computing_arguments,
@@ -20,7 +21,9 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("experiment", metavar="peaks|squares|slab|density|ring|EXPERIMENT.toml")
+    parser.add_argument(
+        "experiment", metavar="EXPERIMENT", help=f"{', '.join(EXPERIMENTS)}, or a TOML file"
+    )
     parser.add_argument(
         "-o",
         "--output",

@@ -9,15 +9,17 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hpcscatter._built_in import EXPERIMENTS
 from hpcscatter._display import Display
 from hpcscatter._errors import InputError
-from hpcscatter.experiment._media import MEDIA
 from hpcscatter.io._containers.entries import blaming, check_size
+from hpcscatter.io._importers.kinds.bath import bath_of
 from hpcscatter.learning._equipment import Equipment, is_exact
 from hpcscatter.learning._media import DEFAULT_COUNT
 from hpcscatter.learning._truer import truer_model
 from hpcscatter.problem._acquisition import Acquisition, Physics
-from hpcscatter.problem._arrays import Array
+from hpcscatter.problem._arrays import Array, checked_array
+from hpcscatter.problem._background import bath_wavenumbers
 from hpcscatter.problem._geometry import Domain, checked_domain
 
 _MOST_BYTES = 10**7
@@ -32,7 +34,7 @@ MEDIUM_FILES = ("start", "prior_mean", "support", "known")
 READING_FILES = ("antennas", "incident", "angles")
 # What each key's value must be, and how to say so. These go to `invert` as they are...
 _INVERTING: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("prior", "update", *MEDIUM_FILES), _TEXT),
+    **dict.fromkeys(("prior", "update", "material", *MEDIUM_FILES), _TEXT),
     **dict.fromkeys(("adapt", "absorbing", "conductivity", "metal", "uncertainty"), _FLAG),
     **dict.fromkeys(("resolution", "mcmc"), _WHOLE),
     "bounds": (list, 'two numbers, or texts such as "1+2j"'),
@@ -57,6 +59,8 @@ _KINDS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("only_useful", "strict"), _FLAG),
     "domain": (list, "a list of four numbers, or six in 3D"),
     "wavenumbers": (list | dict, "a list, or { first = …, last = …, count = … }"),
+    "frequencies": (list, "a list, in hertz"),
+    "bath": (list | str, "permittivity and conductivity, rows of frequency and both, or a file"),
     "components": (int | str, 'a whole number or "auto"'),
     **_INVERTING,
     **_READING,
@@ -74,6 +78,8 @@ class Experiment:
     data: str | None = None
     domain: list[float] | None = None
     wavenumbers: list[float] | dict[str, float] | None = None
+    frequencies: list[float] | None = None
+    bath: list[Any] | str | None = None
     sources: int | list[Any] | dict[str, float] | None = None
     receivers: int | list[Any] | dict[str, float] | None = None
     physics: Physics | None = None
@@ -90,7 +96,7 @@ class Experiment:
     trials: int = 0
     strict: bool = False
     errors: str | None = None
-    quantity: str = "contrast"
+    quantity: str = "auto"
     background: float = 1.0
     unit: str | None = None
     inverting: dict[str, Any] = field(default_factory=dict)
@@ -105,7 +111,7 @@ class Experiment:
     @property
     def display(self) -> dict[str, Any]:
         """How the pictures show the image."""
-        return asdict(Display(self.quantity, self.background, self.unit))
+        return {"quantity": self.quantity, "background": self.background, "unit": self.unit}
 
     def identity(self) -> dict[str, Any]:
         """What a checkpoint remembers: the keys of release 1.0, and any others that are given."""
@@ -121,12 +127,21 @@ class Experiment:
             **options,
         }
 
-    def acquisition(self) -> Acquisition:
-        """The set-up of an experiment whose data are simulated."""
+    def acquisition(self, bath: Any = None) -> Acquisition:
+        """The set-up of an experiment whose data are simulated; `bath` as it is to be read."""
         domain = checked_domain(self.domain or [-1, 1, -1, 1])
-        wavenumbers, sources, receivers = (_count_of(name, getattr(self, name)) for name in _SET_UP)
-        check_size("the data", (wavenumbers, sources, receivers))
         values: dict[str, Any] = {name: getattr(self, name) for name in _SET_UP}
+        if self.frequencies is not None:
+            values["wavenumbers"] = self.frequencies
+        wavenumbers, sources, receivers = (_count_of(name, values[name]) for name in _SET_UP)
+        check_size("the data", (wavenumbers, sources, receivers))
+        if self.frequencies is not None:
+            hertz = checked_array("frequencies", self.frequencies, real=True)
+            if (hertz <= 0).any():
+                raise InputError("'frequencies' must be positive, in hertz")
+            (table := bath_of(bath)).check_covers(hertz)
+            band = {"frequencies": hertz, "permittivity": table.at(hertz)}
+            values |= {"wavenumbers": bath_wavenumbers(**band), **band}
         if isinstance(span := self.wavenumbers, dict):
             values["wavenumbers"] = np.linspace(span["first"], span["last"], wavenumbers)
         for name, count in (("sources", sources), ("receivers", receivers)):
@@ -143,12 +158,12 @@ class Experiment:
 
 def locate(experiment: str | os.PathLike[str]) -> Path:
     """The file of a built-in experiment, or else the path itself."""
-    if str(experiment) in MEDIA:
-        return Path(__file__).with_name(f"{experiment}.toml")
+    if str(experiment) in EXPERIMENTS:
+        return EXPERIMENTS[str(experiment)]
     if not Path(experiment).is_file():
         raise InputError(
-            f"{experiment} is neither a file nor a built-in experiment; give {', '.join(MEDIA)} "
-            "or the path of a TOML file"
+            f"{experiment} is neither a file nor a built-in experiment; give "
+            f"{', '.join(EXPERIMENTS)} or the path of a TOML file"
         )
     return Path(experiment)
 
@@ -177,7 +192,7 @@ def read_experiment(path: Path) -> Experiment:
         truer_model(experiment.truer)
         _check_sense(experiment, table)
         Display(**experiment.display)
-        if experiment.data is None:
+        if experiment.data is None and experiment.bath is None:
             experiment.acquisition()
         return experiment
 
@@ -207,15 +222,17 @@ def _check_entry(key: str, value: object) -> None:
 def _check_sense(experiment: Experiment, table: dict[str, Any]) -> None:
     if experiment.noise_kind not in ("gaussian", "uniform"):
         raise InputError(f"'noise_kind' is {experiment.noise_kind!r}; give gaussian or uniform")
-    for pair in (("family", "media"), ("prior", "matern")):
+    for pair in (("family", "media"), ("wavenumbers", "frequencies"), ("prior", "matern")):
         if all(key in table for key in pair):
             raise InputError(f"'{pair[0]}' and '{pair[1]}' are both given; remove one")
     if experiment.data is not None:
-        if clash := [key for key in ("sources", "receivers", "noise_kind") if key in table]:
+        if clash := [key for key in (*_SET_UP[1:], "frequencies", "noise_kind") if key in table]:
             raise InputError(f"'{clash[0]}' is for simulated data, but 'data' is given; remove it")
         if isinstance(experiment.wavenumbers, dict):
             raise InputError("with 'data', 'wavenumbers' picks some of theirs; give [MIN, MAX]")
-    elif missing := [key for key in ("medium", *_SET_UP) if key not in table]:
+    elif ("frequencies" in table) != ("bath" in table):
+        raise InputError("'frequencies' and 'bath' go together, in place of 'wavenumbers'")
+    elif missing := [key for key in ("medium", *_SET_UP["bath" in table :]) if key not in table]:
         raise InputError(f"'{missing[0]}' is missing; give it, or give measurements as 'data'")
     elif experiment.reading:
         raise InputError(f"'{next(iter(experiment.reading))}' is for reading 'data'; remove it")

@@ -18,7 +18,7 @@ from hpcscatter.experiment._description import (
     locate,
     read_experiment,
 )
-from hpcscatter.experiment._media import MEDIA, built_in_medium
+from hpcscatter.experiment._media import medium_named
 from hpcscatter.forward._choice import engine_named
 from hpcscatter.forward._elements.engine import FiniteElements
 from hpcscatter.forward._elements.mesh_choice import ACCURATE
@@ -37,6 +37,8 @@ from hpcscatter.learning._truer import line_factors, true_acquisition, true_medi
 from hpcscatter.mixture._density import complex_normal
 from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._error_model import ErrorModel
+from hpcscatter.problem._law_choice import with_material
+from hpcscatter.problem._material import law_of
 from hpcscatter.problem._measurements import Measurements, acquisition_of, rms_field
 from hpcscatter.problem._medium import Medium, refractive_index
 
@@ -72,20 +74,22 @@ def read_inputs(name: str | os.PathLike[str]) -> Inputs:
         return paths[-1]
 
     like: Acquisition | Measurements
+    bath = named(experiment.bath) if isinstance(experiment.bath, str) else experiment.bath
     if experiment.data is None:
-        like = experiment.acquisition()
+        with blaming(paths[0]):
+            like = experiment.acquisition(bath)
     else:
-        reading = {"domain": experiment.domain, "wavenumbers": experiment.wavenumbers}
+        reading = {"domain": experiment.domain, "wavenumbers": experiment.wavenumbers, "bath": bath}
         given: dict[str, Any] = reading | experiment.reading
         given |= {key: named(given[key]) for key in READING_FILES if key in given}
         like = read_measurements(source := named(experiment.data), **given)
         paths += map(Path, files_of(source))
         if experiment.physics:
             like = replace(like, acquisition=replace(like.acquisition, physics=experiment.physics))
-    if experiment.medium in MEDIA:
-        truth = built_in_medium(experiment.medium, domain_of(acquisition_of(like)))
-    elif experiment.medium is not None:
-        truth = load_medium(named(experiment.medium))
+    if (medium := experiment.medium) is not None:
+        truth = medium_named(medium, acquisition_of(like)) or load_medium(named(medium))
+        if experiment.data is None and not truth.material and "material" in experiment.inverting:
+            truth = with_material(truth, experiment.inverting["material"], acquisition_of(like))
     if experiment.media is not None:
         named(str(split_media(experiment.media)[0]))
     with blaming(paths[0]):
@@ -142,6 +146,8 @@ def data_of(inputs: Inputs, computing: dict[str, Any]) -> Measurements:
     if not is_exact(experiment.equipment):
         real, gains = draw_faults(experiment.equipment, like, rng)
     medium = true_medium(truer, truth, rng)
+    if truth.material and truth.reference and not medium.material:
+        medium = medium.made_of(law_of(truth.material), truth.reference)
     real = acquisition_for(medium, true_acquisition(truer, real, truth.density is not None))
     mesh = str(truer.engine)
     engine, increasing = engine_named(mesh, real), np.argsort(real.wavenumbers.real).tolist()

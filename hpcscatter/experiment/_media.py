@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from hpcscatter.problem import _phantoms
+from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._arrays import Array
-from hpcscatter.problem._geometry import Domain
+from hpcscatter.problem._geometry import Domain, Grid
 from hpcscatter.problem._medium import Medium
 
 # A spacing of 0.002 puts the squares' edges on nodes, and is 1% of the shortest wavelength.
@@ -68,6 +70,13 @@ def breast(x: Array, y: Array) -> Array:
     return q
 
 
+def austria(x: Array, y: Array) -> Array:
+    """Two discs and a ring, of twice the background's permittivity."""
+    discs = 0.2 - np.hypot(np.abs(x) - 0.3, y - 0.6)
+    depth = np.maximum(discs, 0.15 - np.abs(np.hypot(x, y + 0.2) - 0.45))
+    return np.clip(depth / (x[1] - x[0]) + 0.5, 0, 1)
+
+
 # Each with its nodes along a side.
 MEDIA = {
     "peaks": (peaks, _NODES),
@@ -75,7 +84,18 @@ MEDIA = {
     "slab": (slab, _SMOOTH_NODES),
     "density": (lumps, _SMOOTH_NODES),
     "ring": (breast, _NODES // 2),
+    "austria": (austria, _NODES // 2),
 }
+# These have permittivities, so their contrast depends on the bath.
+PHANTOMS = {"head": _phantoms.head, "breast": _phantoms.breast}
+
+
+def medium_named(name: str, like: Acquisition) -> Medium | None:
+    """None if there is none of this name."""
+    if name in PHANTOMS:
+        grid, rng = Grid.over(domain_of(like), _NODES // 3), np.random.default_rng(0)
+        return _phantoms.in_bath(PHANTOMS[name], like, grid, rng)
+    return built_in_medium(name, domain_of(like)) if name in MEDIA else None
 
 
 def built_in_medium(name: str, domain: Domain) -> Medium:

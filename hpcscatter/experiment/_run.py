@@ -54,7 +54,7 @@ def run_experiment(
     """Simulate data, learn the model error, invert with it and without it, and write a report.
 
     Args:
-        experiment: "peaks", "squares", "slab", "density", "ring", or the path of a TOML file.
+        experiment: the name of a built-in experiment, such as "peaks", or the path of a TOML file.
         folder: where all files go. It is made if need be.
         resume: whether to skip the work that an interrupted call has left in the folder.
         comm: an mpi4py communicator whose ranks all make this call; None for this process alone.
