@@ -144,7 +144,12 @@ def _image_scale(subject: Subject, part: Part) -> Scale:
         images.append(truth.grid.resample(part.contrast(truth), *medium.grid.axes))
     if subject.metal is not None:
         images = [np.where(subject.metal, 0, image) for image in images]
-    return scale_for(map(part.of, images), float(part.of(np.zeros(1))[0]))
+    values, background = [part.of(image) for image in images], float(part.of(np.zeros(1))[0])
+    scale, least = scale_for(values, background), min(each.min() for each in values)
+    if scale.low < 0 < background and least > -0.01 * background:
+        # A scale centred on the background would show a negative permittivity or conductivity.
+        return Scale("viridis", 0.0, max(background, *(each.max() for each in values)))
+    return scale
 
 
 def _shown(
