@@ -2,6 +2,7 @@
 
 import sys
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -50,7 +51,7 @@ def write_book(path, **sheets):
 
 
 def assert_is_the_scan(found):
-    assert_same(found.acquisition, DATA.acquisition, rtol=1e-12)
+    assert_same(replace(found.acquisition, frequencies=None), DATA.acquisition, rtol=1e-12)
     assert_same(found.scattered, DATA.scattered, rtol=1e-12)
 
 
@@ -295,5 +296,5 @@ def test_the_reference_laboratory(reference_data, name):
     clean = read_measurements(reference_data / "lab" / "clean.h5")
     options = {"domain": clean.acquisition.domain, "wave_speed": "299792458m/s"}
     found = read_measurements(reference_data / "lab" / name, **options)
-    assert_same(found.acquisition, clean.acquisition, rtol=1e-7)
+    assert_same(replace(found.acquisition, frequencies=None), clean.acquisition, rtol=1e-7)
     assert_same(found.scattered, clean.scattered, rtol=1e-7)

@@ -34,7 +34,7 @@ _RIVALS = (
     {*RECEIVER_KEYS},
     {*QUANTITIES, "traces", "field"},
 )
-_FOR_ALL_DATA = ("domain", "wavenumbers", "every")
+_FOR_ALL_DATA = ("domain", "wavenumbers", "every", "impedances")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +55,8 @@ class Options:
     antennas: Any = None
     incident: Any = None
     angles: Any = None
+    # Not an argument: the ohms that a Touchstone file is referred to, which its empty scan must be.
+    impedances: Any = None
 
     def __post_init__(self) -> None:
         if self.wave_speed is not None and not 0 < self._speed_and_unit()[0] < math.inf:

@@ -25,6 +25,8 @@ _MARKS = {
 }
 # What may pad a cell unseen. Control-Z ends the files of old DOS programs.
 BLANKS = " \t\r\n\f\v\x1a\u00a0\u2007\u2009\u200b\u202f\u3000\ufeff"
+# What a workbook's formula reads as if its value was not saved.
+UNCALCULATED = "#UNCALCULATED!"
 _NOT_MEASURED = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "D": "e"})
 _NUMBER = re.compile(r"[+-]?(?:\d+([.,])?\d*|([.,])\d+)(?:[eE][+-]?\d+)?", re.ASCII)
@@ -98,6 +100,7 @@ class NumberReader:
         elif text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
             text = "inf"
         else:
+            check_calculated(cell, line, column)
             raise InputError(f"{_place(line, column, cell)}; write a plain number, such as -1.5e-3")
         value = float(text.replace(",", "."))
         if math.isinf(value):
@@ -129,6 +132,14 @@ class NumberReader:
                     f"{place}, where {mark!r} may separate thousands, since other numbers have "
                     f"{other!r} as their decimal mark; save without thousands separators"
                 )
+
+
+def check_calculated(cell: str, line: int, column: str) -> None:
+    if cell == UNCALCULATED:
+        raise InputError(
+            f"line {line}: {column} is a formula that was saved without its value, or with 0 in "
+            "its place; recalculate the workbook in a spreadsheet and save it, or paste the values"
+        )
 
 
 def _place(line: int, column: str, cell: str) -> str:

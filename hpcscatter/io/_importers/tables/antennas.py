@@ -9,15 +9,26 @@ from typing import Any
 import numpy as np
 
 from hpcscatter._errors import InputError
+from hpcscatter._progress import log
 from hpcscatter.io._containers.entries import Entry, blaming
 from hpcscatter.io._importers.options import Options, Scan
 from hpcscatter.io._importers.tables.columns import ANTENNAS, ROLES, label
+from hpcscatter.io._importers.tables.header import (
+    Header,
+    is_number,
+    is_row,
+    separator_of,
+    split_rows,
+)
 from hpcscatter.io._importers.tables.rows import read_rows
 from hpcscatter.io._importers.tables.workbook import find_table
+from hpcscatter.io._importers.text import BLANKS, NumberReader, Text
 from hpcscatter.io._native.measurements import read_labels
 from hpcscatter.problem._arrays import Array, checked_array
 
 _NEEDED = "give their places as `antennas`, a table with the columns antenna, x and y"
+_NAME_THEM = "name its columns antenna, x and y, or antenna, angle and radius"
+_WAYS = (("x", "y"), ("angle", "radius"))
 _LISTED = 12
 
 
@@ -78,9 +89,11 @@ def read_antennas(source: Any, options: Options) -> Antennas:
         return Antennas.numbered(source)
     with blaming(source):
         text, header = find_table(source, ANTENNAS, {})
+        if header is None or not header.whole(_WAYS):
+            header = _implied_header(text) or header
         if header is None:
-            raise InputError("it has no header row; name its columns antenna, x and y")
-        way = header.choose((("x", "y"), ("angle", "radius")), can_map=False)
+            raise InputError(f"it has no header row that is understood; {_NAME_THEM}")
+        way = header.choose(_WAYS, can_map=False)
         names = [*way, *(name for name in ("z", "antenna") if name in header.known)]
         columns = [header.named(name)[0] for name in names]
         if "antenna" not in names and 0 not in {column.place for column in header.columns}:
@@ -97,6 +110,49 @@ def read_antennas(source: Any, options: Options) -> Antennas:
         moved = (positions != positions[first[group]]).any(axis=1)
         rows.refuse(moved, "its antenna has another place already; give each its own name")
         return Antennas(labels[np.sort(first)].tolist(), positions[np.sort(first)])
+
+
+def _implied_header(text: Text) -> Header | None:
+    """For rows without a header: x and y, perhaps after a name or a count, perhaps before z."""
+    lines = [line.strip(BLANKS) for line in text.first_lines()]
+    numbers = [number for number, line in enumerate(lines) if is_row(line)]
+    if not numbers:
+        return None
+    rows = [lines[number] for number in numbers]
+    start, separator = numbers[0], separator_of(rows)
+    table = [cells for _, cells in split_rows(rows, separator)]
+    first, *others = (column for column in zip(*table, strict=False) if any(column))
+    above = next((line.lstrip("#%! ") for line in lines[:start][::-1] if line.strip(",;")), "")
+    headings = sum(map(bool, next(split_rows([above], separator), (0, []))[1]))
+    if headings == len(others) + 1 or (separator and headings > len(others)):
+        return None  # That is a header, in words that are not known.
+    named = len(others) > 1 and (len(others) > 2 or _are_names(first))
+    axes = ["x", "y", "z"][: len(others) + (not named)]
+    if not 1 <= len(others) <= 3 or (len(axes) == 2 and _are_polar(*[first, *others][named:])):
+        return None
+    cells = ["antenna"] * named + axes
+    log.warning("%s has no header, so its columns are read as %s", text.name, ", ".join(cells))
+    cells = [""] * next(n for n, cell in enumerate(table[0]) if cell) + cells
+    return Header(start, start, separator, cells, ANTENNAS.columns(cells, {}))
+
+
+def _are_names(cells: Sequence[str]) -> bool:
+    """Whether the first of three columns holds names, and not x."""
+    labels = [label(cell) for cell in cells]
+    if not all(map(str.isdecimal, labels)) or len(set(labels)) < len(labels):
+        return not all(map(is_number, cells))
+    if max(map(int, labels)) > len(labels):
+        raise InputError(f"it has no header, and its first column may be x or a name; {_NAME_THEM}")
+    return True
+
+
+def _are_polar(*columns: Sequence[str]) -> bool:
+    """Whether one column is constant, and the other spreads evenly over a turn."""
+    if not all(is_number(cell) for column in columns for cell in column):
+        return False
+    steps = np.diff([[NumberReader().read(cell, 0, "") for cell in each] for each in columns])
+    turns = np.abs(steps).max(axis=1, initial=0) * len(columns[0])
+    return min(turns) == 0 and bool(np.isclose(max(turns), [360, 2 * np.pi], rtol=0.01).any())
 
 
 def positions_of(columns: Mapping[str, Array]) -> Array:

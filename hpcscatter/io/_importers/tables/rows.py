@@ -12,7 +12,7 @@ from hpcscatter._progress import log
 from hpcscatter.io._importers.options import Options, in_radians
 from hpcscatter.io._importers.tables.columns import FIELDS, Column, kind_of, label
 from hpcscatter.io._importers.tables.header import Header, split_rows
-from hpcscatter.io._importers.text import BLANKS, NumberReader, Text
+from hpcscatter.io._importers.text import BLANKS, NumberReader, Text, check_calculated
 from hpcscatter.io._importers.units import Units
 from hpcscatter.problem._arrays import Array
 
@@ -113,6 +113,7 @@ def _read_cells(
         for column, values in pairs.items():
             values.extend(numbers.read_complex(cells[column.place], line, f"'{column.name}'"))
         for column, labels in words.items():
+            check_calculated(cells[column.place], line, f"'{column.name}'")
             labels.append(label(cells[column.place][:_LONGEST_WORD]))
         for place, codes in hashes.items():
             codes.append(hash("".join(cells[place : place + 1])))

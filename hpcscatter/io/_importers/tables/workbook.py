@@ -3,10 +3,11 @@
 import csv
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,16 @@ from hpcscatter.io._containers.entries import no_such, reading
 from hpcscatter.io._containers.opening import container_of, library, split_path
 from hpcscatter.io._importers.tables.columns import Vocabulary
 from hpcscatter.io._importers.tables.header import Header, find_header
-from hpcscatter.io._importers.text import Text
+from hpcscatter.io._importers.text import UNCALCULATED, Text
 
 # About 300,000 rows of seven numbers, which take half a minute to read.
 MAX_UNPACKED_BYTES = 100_000_000
 # Empty cells take no room in the file, but do in the table.
 MAX_CELLS = 20_000_000
+
+_FORMULA = re.compile(rb"<(\w+:)?f[\s/>]")
+# Programs that write formulas without calculating them ask the spreadsheet to do so.
+_ASKS_TO_CALCULATE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
 def find_table(
@@ -49,51 +54,84 @@ def texts_of(source: PathLike) -> list[Text]:
         return [Text(path)]
     if container != "workbook":
         raise InputError("it is not a text file or a workbook; give a table")
-    with reading("it as a workbook"):
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
+    with reading("it as a workbook"), zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
         if size > MAX_UNPACKED_BYTES:
             raise InputError(
                 f"it unpacks to {size / 1e6:,.0f} MB, and the limit for a workbook is "
                 f"{MAX_UNPACKED_BYTES / 1e6:.0f} MB; save the sheet as CSV"
             )
-        return _sheets(path, sheet)
+        return _sheets(path, sheet, archive)
 
 
-def _sheets(path: Path, wanted: str) -> list[Text]:
+def _sheets(path: Path, wanted: str, archive: zipfile.ZipFile) -> list[Text]:
     openpyxl = library("openpyxl", "openpyxl", "a workbook")
+    parts = (archive.read(name) for name in archive.namelist() if name.endswith(".xml"))
+    has_formulas = any(map(_FORMULA.search, parts))
+    is_stale = bool(_ASKS_TO_CALCULATE.search(archive.read("xl/workbook.xml")))
     # The library warns of styles and extensions, which are of no concern here.
-    with warnings.catch_warnings(), path.open("rb") as stream:
+    with warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("ignore")
-        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-        with closing(book):
-            sheets = [
-                sheet
-                for sheet in book.worksheets
-                if not wanted or sheet.title.casefold() == wanted.casefold()
-            ]
-            if not sheets:
-                raise InputError(no_such(f"sheet {wanted!r}", wanted, book.sheetnames, ""))
-            return [
-                Text(path, each.title, _as_text(each, MAX_CELLS // len(sheets))) for each in sheets
-            ]
+
+        def load(values: bool) -> Any:
+            stream = stack.enter_context(path.open("rb"))
+            book = openpyxl.load_workbook(stream, True, data_only=values, keep_links=False)
+            return stack.enter_context(closing(book))
+
+        book, formulas = load(True), load(False) if has_formulas else None
+        titles = [sheet.title for sheet in book.worksheets]
+        titles = [title for title in titles if wanted.casefold() in ("", title.casefold())]
+        if not titles:
+            raise InputError(no_such(f"sheet {wanted!r}", wanted, book.sheetnames, ""))
+        texts = []
+        for title in titles:
+            rows = _cells(book[title], MAX_CELLS // len(titles))
+            if formulas is not None:
+                _mark_uncalculated(rows, formulas[title], is_stale)
+            texts.append(Text(path, title, _as_text(rows)))
+        return texts
 
 
-def _as_text(sheet: Any, most_cells: int) -> str:
-    """Tab-separated rows of one length, whose line numbers are those of the sheet."""
+def _cells(sheet: Any, most_cells: int) -> list[list[str | None]]:
+    """The saved values as text, with None where there is none."""
     sheet.reset_dimensions()  # Some writers state them wrongly.
-    rows: list[list[str]] = []
-    width = 1
-    for row in sheet.iter_rows(values_only=True):
-        cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row]
-        rows.append(list(itertools.dropwhile(lambda cell: not cell, cells[::-1]))[::-1])
-        width = max(width, len(cells))
+    rows, width = [], 1
+    for row in sheet.iter_rows():
+        # A formula whose result is the empty text has no value either, but has this type.
+        values = ("" if cell.data_type == "str" else cell.value for cell in row)
+        rows.append([None if value is None else " ".join(str(value).split()) for value in values])
+        width = max(width, len(row))
         if len(rows) * width > most_cells:
             raise InputError(
                 f"the sheet {sheet.title!r} spans over {most_cells:,} cells, which is the limit; "
                 "delete its unused rows and columns, or save it as CSV"
             )
-    text, width = io.StringIO(), max(map(len, rows), default=0)
+    return rows
+
+
+def _mark_uncalculated(rows: list[list[str | None]], sheet: Any, is_stale: bool) -> None:
+    """Mark the formulas that were saved with no value, or with a writer's placeholder, 0.
+
+    Zeros are placeholders if no formula of the sheet has another value. In a workbook that asks to
+    be calculated, it is enough that none of their column has.
+    """
+    sheet.reset_dimensions()
+    places = [
+        (line, column)
+        for line, row in enumerate(sheet.iter_rows())
+        for column, cell in enumerate(row)
+        if cell.data_type == "f"
+    ]
+    calculated = {column for line, column in places if rows[line][column] not in (None, "0", "0.0")}
+    for line, column in places:
+        if rows[line][column] is None or not (column in calculated if is_stale else calculated):
+            rows[line][column] = UNCALCULATED
+
+
+def _as_text(rows: list[list[str | None]]) -> str:
+    """Tab-separated rows of one length, whose line numbers are those of the sheet."""
+    filled = [list(itertools.dropwhile(lambda cell: not cell, row[::-1]))[::-1] for row in rows]
+    text, width = io.StringIO(), max(map(len, filled), default=0)
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows(row + [""] * (width - len(row)) for row in rows)
+    writer.writerows([cell or "" for cell in row] + [""] * (width - len(row)) for row in filled)
     return text.getvalue()
