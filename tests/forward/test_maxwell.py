@@ -11,6 +11,7 @@ from waves import relative
 
 import hpcscatter as hs
 from hpcscatter.forward import ForwardOperator, VolumeIntegral
+from hpcscatter.forward._volume import green
 from hpcscatter.forward._volume.laminate import Laminate
 from hpcscatter.forward._volume.lattice import Lattice
 from hpcscatter.problem import FarField, Grid, MovingPoints, PlaneWaves, Points
@@ -168,3 +169,14 @@ def test_any_edge_keeps_the_tensor_positive(angle, offset, logarithm):
     filled = (x * np.cos(angle) + y * np.sin(angle) < offset) & (x**2 + y**2 < 0.5)
     first, mixed, second = Laminate(lattice, np.exp(logarithm * filled)).tensor
     assert (first > -1).all() and ((1 + first) * (1 + second) > mixed**2).all()
+
+
+@pytest.mark.parametrize("components", [[0, 1, 2, 3], [1, 2, 3]])
+def test_matrices_and_the_fft_convolve_alike(monkeypatch, components):
+    grid, found = Grid(*(np.linspace(0, 1, count) for count in (6, 9, 7))), []
+    sources = np.random.default_rng(0).normal(size=(2, len(components), *grid.shape, 2)) @ [1, 1j]
+    for longest in (0, 7, 9):
+        monkeypatch.setattr(green, "_LONGEST_MATRIX", longest)
+        given = grid, 5 + 1j, components, components, complex
+        found.append(green.Convolution(*given, electric=0 not in components)(sources))
+    assert max(relative(each, found[0]) for each in found) < 1e-12

@@ -18,6 +18,7 @@ from hpcscatter.forward._volume.antennas import KEPT_ENTRIES, Receivers, Waves
 from hpcscatter.forward._volume.detector import Pattern, Pixels, directions_needed
 from hpcscatter.forward._volume.green import Convolution
 from hpcscatter.forward._volume.lattice import Lattice
+from hpcscatter.forward._volume.preconditioner import Preconditioner
 from hpcscatter.forward._volume.weights import Weights, components_of
 from hpcscatter.problem._antennas import Points, identities
 from hpcscatter.problem._arrays import Array
@@ -79,6 +80,7 @@ class VolumeMap:
     def close(self) -> None:
         self._fields = self._responses = np.empty((0, 0), self._dtype)
         self._responded = False
+        self._preconditioner: Preconditioner | None = None
 
     def evaluate(self, medium: Medium) -> Array:
         """Solve for every source, and return the data, (S, R)."""
@@ -90,7 +92,7 @@ class VolumeMap:
         else:
             fields = self._fields
         data = np.empty((len(task.sources), len(task.receivers)), complex)
-        self._responded = False
+        self._responded, self._preconditioner = False, None
         for rows in self._batches(len(task.sources)):
             incident = self._incident(rows)
             total = self._solve(incident, fields[rows] if warm else incident)
@@ -174,6 +176,13 @@ class VolumeMap:
     def _radiate(self, induced: Array) -> Array:
         return self._convolve(induced.reshape(-1, *self._shape)).reshape(len(induced), -1)
 
+    def _precondition(self, states: Array) -> Array:
+        """Most media need no preconditioner, so it is built when a solve first asks for it."""
+        if self._preconditioner is None:
+            grid, wavenumber = self._lattice.grid, self._task.wavenumber
+            self._preconditioner = Preconditioner(grid, wavenumber, self._weights)
+        return self._preconditioner(states)
+
     def _solve(self, incident: Array, start: Array, slack: Array | float = 1.0) -> Array:
         """Total fields. The tolerance is `slack` times as wide, for waves that count for less."""
         if not self._weights.entries.any():
@@ -188,6 +197,7 @@ class VolumeMap:
                     start,
                     np.asarray(slack * tolerance),
                     length,
+                    self._precondition,
                 )
         except krylov.NotConverged as failure:
             residual, products = failure.args

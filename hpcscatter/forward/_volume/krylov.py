@@ -1,4 +1,7 @@
-"""GMRES for u = b + T u, on a batch of right-hand sides that each stop on their own."""
+"""GMRES for u = b + T u, on a batch of right-hand sides that each stop on their own.
+
+PETSc's would take one right-hand side at a time, in its one precision, and not every stack has it.
+"""
 
 from collections.abc import Callable
 
@@ -7,8 +10,10 @@ import numpy as np
 from hpcscatter.problem._arrays import Array
 
 # The Krylov vectors of a batch take about this much, unless that leaves fewer than the least.
-BASIS_BYTES = 2**29
-_FEWEST_VECTORS, _MOST_VECTORS = 30, 400
+BASIS_BYTES = 2**30
+_FEWEST_VECTORS, _MOST_VECTORS = 30, 2000
+# A preconditioner doubles the cost of an iteration, so the first ones go without it.
+_PLAIN_ITERATIONS = 30
 # A solve has stalled when a whole cycle leaves more than this part of its residual.
 _STALLED = 0.8
 # Gram–Schmidt is repeated when cancellation has left less than this part of a vector.
@@ -25,7 +30,12 @@ def cycle_length(vector_bytes: float) -> int:
 
 
 def solve(
-    scatter: Callable[[Array], Array], incident: Array, start: Array, tolerance: Array, length: int
+    scatter: Callable[[Array], Array],
+    incident: Array,
+    start: Array,
+    tolerance: Array,
+    length: int,
+    precondition: Callable[[Array], Array] = np.asarray,
 ) -> Array:
     """Return u, (n, size), with ‖b + T u − u‖ ≤ tolerance · ‖b‖ in each row.
 
@@ -33,10 +43,16 @@ def solve(
         scatter: applies T to any number of rows, and returns a new array.
         tolerance: one for all rows, or one for each.
         length: the iterations between restarts.
+        precondition: applies an approximate inverse of I − T, for rows that prove slow.
 
     Raises:
         NotConverged: if a row stalls, or is not finite.
     """
+
+    def preconditioned(rows: Array) -> Array:
+        guesses = precondition(rows)
+        return scatter(guesses) + (rows - guesses)
+
     fields, sizes = np.array(start), _norms(incident)
     pending, before, products = np.arange(len(fields)), np.full(len(fields), np.inf), 0
     while pending.size:
@@ -46,10 +62,16 @@ def solve(
             raise NotConverged(float((norms / sizes[pending]).max()), products)
         before[pending], short = norms, norms > goals
         pending = pending[short]
-        if pending.size:
-            steps, unfinished = _cycle(scatter, residuals[short], goals[short], length)
-            fields[pending] += steps
-            pending, products = pending[unfinished], products + length
+        if not pending.size:
+            break
+        if products:
+            steps, unfinished = _cycle(preconditioned, residuals[short], goals[short], length)
+            steps, products = precondition(steps), products + length
+        else:
+            products, before[:] = _PLAIN_ITERATIONS, np.inf
+            steps, unfinished = _cycle(scatter, residuals[short], goals[short], products)
+        fields[pending] += steps
+        pending = pending[unfinished]
     return fields
 
 

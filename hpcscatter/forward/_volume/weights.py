@@ -31,10 +31,11 @@ class Weights:
         lattice.use_grid(medium.grid)
         self._lattice, self._dtype = lattice, dtype
         self._coefficients = Coefficients(medium, physics)
-        components = components_of(physics, lattice.grid.dimension)
-        self._scalars, self._sign = components.count(0), 1 if physics == "maxwell" else -1
+        self.components = components = components_of(physics, lattice.grid.dimension)
+        self._scalars, self.sign = components.count(0), 1 if physics == "maxwell" else -1
         rows, columns = np.add(np.triu_indices(len(components) - self._scalars), self._scalars)
         self._pairs = [(0, 0)] * self._scalars + list(zip(rows, columns, strict=True))
+        self._diagonal = [row == column for row, column in self._pairs]
         self._laminate = Laminate(lattice, 1 + self._coefficients.stiffness) if rows.size else None
         tensor = self._laminate.tensor if self._laminate else []
         self.entries = self._stacked(self._coefficients.mass, tensor)
@@ -45,7 +46,7 @@ class Weights:
         if len(entries) == 1:
             return entries * states
         parts = self._parts(states)
-        induced = parts * entries[[row == column for row, column in self._pairs]]
+        induced = parts * entries[self._diagonal]
         for entry, (row, column) in zip(entries, self._pairs, strict=True):
             if row != column:
                 induced[:, row] += entry * parts[:, column]
@@ -64,6 +65,12 @@ class Weights:
                     total += first[column] * second[row]
         return sums
 
+    def isotropic(self) -> tuple[Array, Array]:
+        """a, and the mean of b over all directions, at the nodes."""
+        diagonal, none = self.entries[self._diagonal], np.zeros(self.entries.shape[1])
+        mass = diagonal[0] if self._scalars else none
+        return mass, self.sign * diagonal[self._scalars :].mean(axis=0) if self._laminate else none
+
     def jvp(self, change: Array) -> Array:
         """The entries of δW, from a change of the medium."""
         mass, stiffness = self._coefficients.jvp(change)
@@ -76,12 +83,12 @@ class Weights:
         if self._scalars:
             mass = self._lattice.spread(parts[0])
         if self._laminate:
-            stiffness = self._laminate.transpose(self._sign * parts[self._scalars :])
+            stiffness = self._laminate.transpose(self.sign * parts[self._scalars :])
         return self._coefficients.vjp(mass.conj(), stiffness.conj())
 
     def _stacked(self, mass: Array, tensor: Array | Sequence[Array]) -> Array:
         parts = [self._lattice.weigh(mass)] if self._scalars else []
-        parts += [self._sign * entry for entry in tensor]
+        parts += [self.sign * entry for entry in tensor]
         return np.array(parts, self._dtype).reshape(len(parts), -1)
 
     def _parts(self, states: Array) -> Array:
