@@ -164,3 +164,30 @@ def test_the_ring_scan_is_taken_in_windows_and_shown_as_a_sound_speed():
     assert np.abs(inputs.truth.q[0]).max() < 1e-9 and inputs.truth.q.imag.min() >= 0
     assert inputs.experiment.display["quantity"] == "sound-speed"
     assert forecast("invert", inputs.like).bytes_per_rank < 2**30
+
+
+def test_the_austria_profile_has_its_published_area():
+    truth = read_inputs("austria").truth
+    assert 4 * truth.q.mean() == pytest.approx(np.pi * (2 * 0.2**2 + 0.6**2 - 0.3**2), rel=0.01)
+
+
+@pytest.mark.parametrize(("name", "least", "most"), [("head", 12.5, 61), ("breast", 5, 54)])
+def test_the_phantoms_have_the_permittivities_of_tissue(name, least, most):
+    inputs = read_inputs(name)
+    for background in map(inputs.like.background, range(inputs.like.shape[0])):
+        permittivity = background.permittivity * (1 + inputs.truth.at(background).q)
+        ends = permittivity.real.min(), permittivity.real.max()
+        assert ends == pytest.approx((least, most), rel=0.06)
+        assert permittivity.imag.min() > 0
+
+
+def test_an_experiment_may_give_frequencies_and_a_bath(small):
+    text = SMALL.replace("wavenumbers = { first = 2, last = 5, count = 2 }", "frequencies = [1e8]")
+    small.write_text(text)
+    with pytest.raises(InputError, match="'frequencies' and 'bath' go together"):
+        read_inputs(small)
+    small.write_text(text + 'bath = "bath.csv"\nmaterial = "debye"')
+    Path("bath.csv").write_text("f (MHz),permittivity,conductivity\n50,3,0\n150,5,0\n")
+    inputs = read_inputs(small)
+    assert inputs.like.wavenumbers == pytest.approx([4e8 * np.pi / 299792458])
+    assert inputs.truth.material == hpcscatter.problem.Debye()
