@@ -119,6 +119,6 @@ def acquisition_for(medium: Medium, like: Acquisition | Measurements) -> Acquisi
     acquisition = acquisition_of(like)
     if medium.density is None:
         return acquisition
-    if acquisition.physics == "te":
-        raise InputError("the medium has a density, but the waves are TE; leave one of them out")
+    if waves := {"te": "TE", "maxwell": "electromagnetic"}.get(acquisition.physics):
+        raise InputError(f"the medium has a density, but the waves are {waves}; leave one out")
     return replace(acquisition, physics="acoustic")

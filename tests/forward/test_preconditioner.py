@@ -5,15 +5,15 @@ import pytest
 from waves import relative
 
 import hpcscatter as hs
-from hpcscatter.forward._volume import forward_map, green
+from hpcscatter.forward._volume import forward_map, green, krylov
 from hpcscatter.problem import FarField, Grid, PlaneWaves
 
 
 @pytest.mark.parametrize(
     ("physics", "wavenumber", "q", "nodes", "saving"),
     [
-        ("scalar", 5, 9, 32, 2),
-        ("scalar", 2, 100j, 32, 2),
+        ("scalar", 18, 1, 40, 1.3),
+        ("scalar", 5, 1000j, 32, 1.3),
         ("te", 6, 9, 36, 1.3),
         ("acoustic", 22, -0.6, 40, 1.3),
         ("maxwell", 3, 9 + 2j, 12, 1.1),
@@ -37,3 +37,11 @@ def test_it_saves_convolutions(monkeypatch, physics, wavenumber, q, nodes, savin
     monkeypatch.setattr(forward_map, "Preconditioner", lambda *given: np.asarray)
     assert relative(fields, hs.simulate(body, like, mesh=f"volume:{nodes}").scattered) < 1e-3
     assert saving * count < len(calls)
+
+
+def test_gmres_stays_orthogonal_in_single_precision():
+    """With n distinct eigenvalues it needs little more than n iterations."""
+    values = (np.geomspace(0.01, 50, 60) * np.exp(0.1j)).astype(np.complex64)
+    loads, calls = np.ones((1, 60), np.complex64), []
+    found = krylov.solve(lambda rows: calls.append(1) or rows * values, loads, loads, 1e-4, 200)
+    assert relative(found, 1 / (1 - values)) < 1e-3 and len(calls) < 100

@@ -16,8 +16,6 @@ _FEWEST_VECTORS, _MOST_VECTORS = 30, 2000
 _PLAIN_ITERATIONS = 30
 # A solve has stalled when a whole cycle leaves more than this part of its residual.
 _STALLED = 0.8
-# Gram–Schmidt is repeated when cancellation has left less than this part of a vector.
-_CANCELLED = 0.1
 
 
 class NotConverged(ArithmeticError):
@@ -125,7 +123,8 @@ def _orthogonalise(new: Array, basis: Array) -> tuple[Array, Array]:
             vector -= parts @ others
             overlaps[row] += parts
             remainders[row] = np.sqrt(np.vdot(vector, vector).real)
-            if remainders[row] ** 2 > _CANCELLED**2 * np.vdot(parts, parts).real:
+            # A pass that takes away more than it leaves magnifies the basis's rounding errors.
+            if remainders[row] ** 2 > np.vdot(parts, parts).real:
                 break
     # A space that is exhausted holds the solution.
     return overlaps, np.maximum(remainders, np.finfo(new.dtype).eps ** 2)
