@@ -228,7 +228,17 @@ def _summary(result: Result) -> list[str]:
     fit = f"fit: {used.sum()} of {len(used)} wavenumbers, residual {residual}"
     if result.settings["noise_given"]:
         fit += f", against a noise of {extent(result.noise[used], '.1%')}"
+    if result.held_out is not None:
+        fit += f"; held out, {extent(result.held_out[used], '.1%')}"
     lines.append(fit)
+    if result.resolution:
+        lines.append(
+            f"resolution: {result.resolution.describe()}, in the data's unit; no data can reveal "
+            "a wrong wavelength, which only rescales the image"
+        )
+    if result.settings.get("error_model_used"):
+        lead = result.settings["error_model_evidence"]
+        lines.append(f"error model: used, with an evidence of {lead:.2g} for each reading")
     if result.uncertainty:
         lines.append(
             f"error bars: the median q_std is {np.median(result.uncertainty.q_std.real):.2g}"

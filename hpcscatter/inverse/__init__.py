@@ -17,9 +17,13 @@ from hpcscatter.inverse._protocols import (
     Prior,
     ProximalPrior,
 )
+from hpcscatter.inverse._verdict.fit import Check, Finding, Fit
 
 __all__ = [
     "AnalysisPrior",
+    "Check",
+    "Finding",
+    "Fit",
     "Gains",
     "Instrument",
     "Likelihood",

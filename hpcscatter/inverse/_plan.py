@@ -16,6 +16,7 @@ from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.protocol import Optimiser
 from hpcscatter.inverse._priors.gaussian import Stationary
 from hpcscatter.inverse._protocols import Instrument, Prior, ProximalPrior
+from hpcscatter.inverse._verdict.fit import Check
 from hpcscatter.problem._geometry import Grid
 from hpcscatter.problem._law_choice import name_of_law
 from hpcscatter.problem._material import Material
@@ -93,6 +94,7 @@ class Plan:
         prior: what is known of the image beforehand.
         starts: each is tried in turn, until the image explains the data.
         schedule: the stages of the continuation.
+        checks: examine the fit, and so give the verdict.
     """
 
     data: Measurements
@@ -101,6 +103,7 @@ class Plan:
     likelihood: Recipe[Workspace, Any]
     starts: tuple[Start, ...]
     schedule: Schedule
+    checks: tuple[Check, ...]
     _space: ImageSpace
     # The materials that the data may favour over that of the space.
     _rivals: tuple[Material, ...]

@@ -10,7 +10,7 @@ from hpcscatter.problem._laws import Conductivity, Constant, Debye, Lossless, Me
 from hpcscatter.problem._material import Material, WithDensity
 from hpcscatter.problem._measurements import Measurements
 from hpcscatter.problem._medium import Medium
-from hpcscatter.problem._result import Calibration, Chains, Result, Stage, Uncertainty
+from hpcscatter.problem._result import Calibration, Chains, Resolution, Result, Stage, Uncertainty
 
 __all__ = [
     "Acquisition",
@@ -35,6 +35,7 @@ __all__ = [
     "PlaneWaves",
     "Points",
     "PowerLaw",
+    "Resolution",
     "Result",
     "Stage",
     "Uncertainty",

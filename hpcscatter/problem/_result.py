@@ -11,6 +11,9 @@ from hpcscatter.problem._medium import Medium, VariableMedium
 
 # How the gravest warning begins.
 FIT_FAILED = "The fit failed"
+# The correlation of two half-set images at which the image of all the data has the correlation ½
+# with the truth.
+AGREEMENT = 1 / 7
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -92,6 +95,28 @@ class Calibration:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Resolution:
+    """How far images from two halves of the sources agree: their Fourier shell correlation.
+
+    A 2D image has one length and one curve. A 3D image has two: across z, and along it.
+
+    Attributes:
+        lengths: half the shortest period at which they agree, in the data's unit of length.
+        frequencies: the angular spatial frequency of each shell, (n,).
+        correlations: in each shell, (len(lengths), n). The halves agree where it exceeds 1/7.
+    """
+
+    lengths: tuple[float, ...]
+    frequencies: Array
+    correlations: Array
+
+    def describe(self, unit: str | None = None) -> str:
+        """Return the lengths in words."""
+        lengths = [f"{length:.2g} {unit or ''}".strip() for length in self.lengths]
+        return lengths[0] if len(lengths) == 1 else "{} across z, and {} along it".format(*lengths)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """An image, with the evidence for it. Arrays of length W follow the data's wavenumbers.
 
@@ -120,6 +145,8 @@ class Result:
         rejected: true where a measurement was set aside, (W, S, R).
         calibration: the gains and the wave speed, if the data called for them.
         metal: true at the nodes inside a conductor, if conductors were allowed.
+        held_out: what `misfit` would be for readings that the image was not fitted to, (W,).
+        resolution: the detail on which independent halves of the data agree.
     """
 
     medium: Medium
@@ -144,6 +171,8 @@ class Result:
     rejected: Array | None = None
     calibration: Calibration | None = None
     metal: Array | None = None
+    held_out: Array | None = None
+    resolution: Resolution | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.medium, VariableMedium):

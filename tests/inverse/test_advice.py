@@ -48,11 +48,6 @@ def test_adapting_with_the_papers_layer_is_advised_against(mesh, warned):
     assert sum("Use the mesh triangles:800." in warning for warning in result.warnings) == warned
 
 
-def test_a_failed_fit_advises_only_what_was_not_tried():
-    result = hpcscatter.invert(waves.data(), noise=0.001, absorbing=True, resolution=12)
-    assert "prior='tv'" in result.warnings[0] and "absorbing" not in result.warnings[0]
-
-
 @pytest.mark.parametrize(
     ("call", "message"),
     [

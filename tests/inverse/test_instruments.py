@@ -22,7 +22,7 @@ from hpcscatter.inverse._compile.compiler import plan_inversion
 from hpcscatter.inverse._instruments.intensity import Intensity
 from hpcscatter.inverse._run.assembly import make_review
 from hpcscatter.inverse._run.continuation import Continuation
-from hpcscatter.inverse._verdict.noise import beyond_gains, independent_noise
+from hpcscatter.inverse._verdict.noise import independent_noise
 from hpcscatter.mixture._density import complex_normal
 
 LIKE = Acquisition([2, 4, 6], ring(8, 2.3), ring(24), SQUARE)
@@ -161,15 +161,6 @@ def test_a_prior_that_is_too_strong_is_named_and_nothing_else():
     assert "default prior" in result.warnings[0] and "conjugate" not in " ".join(result.warnings)
 
 
-@pytest.mark.parametrize("shape", [(8, 1), (24,)])
-def test_the_gains_of_one_side_do_not_count_as_noise(shape):
-    fields = clean()[-1]
-    noise = 0.05 * np.abs(fields) * complex_normal(np.random.default_rng(3), fields.shape)
-    power = np.mean(np.abs(noise) ** 2)
-    for residual in (noise, noise + (gains(0, 0.5, *shape) - 1) * fields):
-        assert power < beyond_gains(residual, fields).variance < 3 * power
-
-
 def test_a_wrong_model_does_not_pass_as_noise_but_noise_does():
     other = measured(medium(lambda x, y: 1j * bump(x, y)), LIKE, noise=0).scattered
     wrong = invert(Measurements(LIKE, clean() + 0.3 * other))
@@ -184,9 +175,7 @@ def test_a_wrong_model_does_not_pass_as_noise_but_noise_does():
 def test_the_noise_is_found_without_any_image(like):
     fields = hpcscatter.simulate(medium(), like).scattered[0]
     noise = 0.02 * fields.std() * complex_normal(np.random.default_rng(0), fields.shape)
-    assert independent_noise(fields + noise, like, 0).variance == pytest.approx(
-        noise.var(), rel=0.4
-    )
+    assert independent_noise(fields + noise, like, 0) == pytest.approx(noise.var(), rel=0.4)
 
 
 @given(st.integers(0, 10**6))

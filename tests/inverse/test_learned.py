@@ -43,6 +43,11 @@ def model():
     return learn_from_samples(LIKE, samples()[0], modelled=samples()[1])
 
 
+def other_model():
+    errors, fields = samples()
+    return learn_from_samples(LIKE, 0.3j * TURN * fields + 0.01 * errors, modelled=fields)
+
+
 def data(hidden):
     return Measurements(LIKE, gain(hidden) * waves.measured(like=LIKE).scattered)
 
@@ -51,7 +56,7 @@ def data(hidden):
 def test_the_gain_and_its_mode_mend_the_image(hidden):
     plain, mended = (invert(data(hidden), errors=each, **SMALL) for each in (None, model()))
     assert mended.medium.error(waves.bump) < min(0.06, plain.medium.error(waves.bump) / 3)
-    assert not mended.warnings
+    assert not mended.warnings and mended.settings["error_model_used"]
 
 
 def test_without_the_modelled_data_the_model_is_dropped_and_says_why():
@@ -62,10 +67,12 @@ def test_without_the_modelled_data_the_model_is_dropped_and_says_why():
     assert any("absorbed the signal" in each and "'modelled'" in each for each in result.warnings)
 
 
-def test_data_unlike_the_samples_and_a_harmful_model_are_doubted():
-    result = invert(data(-9), errors=replace(model(), trials=np.array([[0.1, 0.2]])), **SMALL)
-    assert any("deviations from theirs" in each for each in result.warnings)
-    assert any("did harm" in each for each in result.warnings)
+def test_a_model_of_other_equipment_is_left_out():
+    sound = waves.measured(like=LIKE)
+    plain, result = (invert(sound, errors=each, **SMALL) for each in (None, other_model()))
+    np.testing.assert_allclose(result.medium.q, plain.medium.q, atol=1e-6)
+    assert result.verdict == "fits" and "without the error model" in result.warnings[0]
+    assert not result.settings["error_model_used"] and result.settings["error_model_evidence"] < 0
 
 
 @pytest.mark.parametrize("kind", ["gain", "faults"])

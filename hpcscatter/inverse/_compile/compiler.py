@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from hpcscatter._errors import InputError
+from hpcscatter.inverse._compile.checks import checks_of
 from hpcscatter.inverse._compile.instruments import instruments_of
 from hpcscatter.inverse._compile.likelihood import likelihood_of
 from hpcscatter.inverse._compile.material import make_space, rivals_of
@@ -23,10 +24,11 @@ from hpcscatter.inverse._optimisers.protocol import Optimiser
 from hpcscatter.inverse._optimisers.sequential import Sequential
 from hpcscatter.inverse._plan import Plan, Recipe, Schedule, Start
 from hpcscatter.inverse._protocols import Instrument
+from hpcscatter.inverse._verdict.fit import Check
 from hpcscatter.problem._measurements import Measurements
 
 # The parts of a plan that are not options of `invert` too.
-REPLACEABLE = ("instruments", "starts", "schedule")
+REPLACEABLE = ("instruments", "starts", "schedule", "checks")
 
 
 def plan_inversion(data: Measurements, **options: Any) -> Plan:
@@ -60,14 +62,16 @@ def compile_request(
     instruments: Sequence[Any] | None = None,
     starts: Sequence[Start] | None = None,
     schedule: Schedule | None = None,
+    checks: Sequence[Check] | None = None,
 ) -> Plan:
     """A part that is given stands in place of the one that would be chosen."""
     check_request(request)
-    given = zip(REPLACEABLE, (instruments, starts, schedule), strict=True)
+    given = zip(REPLACEABLE, (instruments, starts, schedule, checks), strict=True)
     replaced = tuple(name for name, part in given if part is not None)
     schedule = schedule_of(request) if schedule is None else check_schedule(schedule, request)
     instruments = instruments_of(request) if instruments is None else instruments
     starts = starts_of(request) if starts is None else starts
+    checks = list(checks_of(request)) if checks is None else checks
     return Plan(
         data=request.data,
         engine=request.chosen,
@@ -77,6 +81,7 @@ def compile_request(
         likelihood=likelihood_of(request),
         starts=_checked(starts, Start, "`starts`", "propose"),
         schedule=schedule,
+        checks=_checked(checks, Check, "`checks`", "__call__"),
         _space=make_space(request),
         _rivals=rivals_of(request),
         _smooth_prior=smooth_prior(request),

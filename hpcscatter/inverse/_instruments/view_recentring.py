@@ -16,7 +16,6 @@ from hpcscatter.mixture._density import squared
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._detector import Detector
-from hpcscatter.problem._measurements import rms_field
 from hpcscatter.problem._medium import Medium
 
 # A step that solves for this many unknowns in all takes about a quarter of a minute on one core.
@@ -55,7 +54,7 @@ class ViewRecentring(Recentring):
     ) -> None:
         detector = whole.detection
         assert isinstance(detector, Detector)
-        self._views = views = _spread(detector.angles, ACCURATE_VIEWS)
+        self.views = views = _spread(detector.angles, ACCURATE_VIEWS)
         sources, receivers = whole.illumination.take(views), detector.of_sources(views)
         some = Acquisition(
             whole.wavenumbers, sources, receivers, whole.domain, physics=whole.physics
@@ -89,17 +88,12 @@ class ViewRecentring(Recentring):
         super().restore(state)
         self._done = state["corrections"]
 
-    def accurate_misfit(self, medium: Medium, data: Array, which: int) -> float:
-        """The rms by which the accurate views miss one wavenumber's data, over theirs."""
-        exact, measured = self.accurate.evaluate(medium, [which])[0], data[self._views]
-        return float(rms_field(measured - exact) / rms_field(measured))
-
     def _centre(self, which: int, cheap: Array, exact: Array) -> float:
         self._done[which] += 1
-        error, total = exact - cheap[self._views], self._incident[which] + cheap[self._views]
+        error, total = exact - cheap[self.views], self._incident[which] + cheap[self.views]
         factor = error * total.conj() / (squared(total) + _DARK)
         self.gains[which] = 1 + self._between @ factor
-        self.offsets[which] = self._between @ (error - factor * cheap[self._views])
+        self.offsets[which] = self._between @ (error - factor * cheap[self.views])
         return float(np.sqrt(squared(error).mean()))
 
 

@@ -4,13 +4,11 @@ A frame always holds more than noise beyond the model: lamps have a size and a s
 lenses have aberrations. So the image is judged by how it predicts frames that it has not seen.
 """
 
-from typing import get_args
-
 import numpy as np
 
 from hpcscatter.inverse._micrographs.frames import resolutions
-from hpcscatter.inverse._micrographs.lamps import Lamps
-from hpcscatter.inverse._verdict.findings import Finding, Verdict
+from hpcscatter.inverse._micrographs.lamps import Lamps, lamps_among
+from hpcscatter.inverse._verdict.fit import Finding, Fit
 from hpcscatter.problem._medium import Medium
 from hpcscatter.problem._result import FIT_FAILED
 
@@ -20,8 +18,9 @@ _DOUBTFUL, _FAILED = 0.1, 0.5
 _CUT_OFF = 0.5
 
 
-def on_the_micrographs(lamps: Lamps, medium: Medium) -> list[Finding]:
-    """The gravest first."""
+def micrographs(fit: Fit) -> list[Finding]:
+    lamps, medium = lamps_among(fit._run.misfit.instruments), fit.medium
+    assert lamps is not None
     frames, camera = lamps.frames, lamps.frames.stated
     across, along = resolutions(camera.of_sources(frames.used), frames.wavenumber)
     moved = np.linalg.norm(frames.camera.illumination - camera.illumination, axis=1)[frames.used]
@@ -47,8 +46,7 @@ def on_the_micrographs(lamps: Lamps, medium: Medium) -> list[Finding]:
         if views.any():
             listed = ", ".join(map(str, np.flatnonzero(views)))
             notes.append(f"{views.sum()} frame(s) were set aside, since they {why}: {listed}.")
-    found = [*_on_the_depth(medium), _on_the_prediction(lamps), *map(Finding, notes)]
-    return sorted(found, key=lambda finding: -get_args(Verdict).index(finding.verdict))
+    return [_on_the_prediction(lamps), *_on_the_depth(medium), *map(Finding, notes)]
 
 
 def _on_the_prediction(lamps: Lamps) -> Finding:

@@ -18,6 +18,7 @@ from hpcscatter.inverse._optimisers.gauss_newton import FINAL, STAGE
 from hpcscatter.inverse._optimisers.sequential import Sequential
 from hpcscatter.inverse._plan import Plan, Start
 from hpcscatter.inverse._run.assembly import first_estimate, make_review
+from hpcscatter.inverse._verdict.halves import Halves, compare_halves
 from hpcscatter.problem._measurements import Measurements
 from hpcscatter.problem._medium import Medium
 from hpcscatter.problem._result import Stage
@@ -36,6 +37,7 @@ class Continuation:
         stages: the wavenumbers that each stage adds.
         history: the stages that are done.
         contradicted: whether it ended because a stage contradicted those before it.
+        halves: what halves of the data say of the final image.
         began: the clock's time at the start, earlier runs included.
     """
 
@@ -46,6 +48,7 @@ class Continuation:
         self.estimate = first_estimate(plan, objective.prior.mean)
         self.stages, self.contradicted = list(map(list, plan.schedule.stages)), False
         self.history: list[Stage] = []
+        self.halves: Halves | None = None
         self.began = time.perf_counter()
         self._wavenumbers = request.data.acquisition.wavenumbers.real
         self._optimiser = optimiser = plan._optimiser.build(objective)
@@ -122,8 +125,12 @@ class Continuation:
         if self._sequential:
             progress.update(work[-2], "checking the image against every wavenumber", always=True)
             self._sequential.count_resolved(self.estimate)
+            # Only the last window still has its factors.
+            self.halves = compare_halves(self.objective, self.estimate)
             self.misfit.active = self.used
         self.objective.prepare(self.estimate, FINAL.staleness)
+        if not (self._sequential or self.request.in_batches):
+            self.halves = compare_halves(self.objective, self.estimate)
         self.history[-1] = self._stage(self.used[-1], self.misfit.unexplained(self.used[-1]))
 
     def advance(self) -> None:

@@ -76,7 +76,9 @@ def _parts(plan: Plan) -> dict[str, object]:
     for each in fields(Options):
         if each.name not in _ASIDE and (value := getattr(request, each.name)) is not each.default:
             stated[each.name] = value
-    stated |= {name: getattr(plan, name) for name in plan._replaced if name != "instruments"}
+    stated |= {
+        name: getattr(plan, name) for name in plan._replaced if name in ("starts", "schedule")
+    }
 
     which = request.informative[-1]
     size = rms_field(plan.data.values[which])

@@ -23,7 +23,7 @@ from hpcscatter._storage.atomic import PathLike
 from hpcscatter._storage.checkpoint import Checkpoint
 from hpcscatter.forward._engine import name_of
 from hpcscatter.inverse._compile.schedule import footprint_of
-from hpcscatter.inverse._learned.doubts import reason_to_drop_model
+from hpcscatter.inverse._learned.trust import with_or_without_model
 from hpcscatter.inverse._plan import Plan
 from hpcscatter.inverse._posterior.laplace import Laplace
 from hpcscatter.inverse._posterior.mcmc import run_chains
@@ -32,8 +32,9 @@ from hpcscatter.inverse._run.identity import open_checkpoint
 from hpcscatter.inverse._run.material import under_favoured_law
 from hpcscatter.inverse._run.outcome import result_of, with_costs
 from hpcscatter.inverse._run.resuming import restore, save_stage
-from hpcscatter.inverse._verdict.findings import Finding, on_the_request
-from hpcscatter.inverse._verdict.judgement import explains_the_data, judge
+from hpcscatter.inverse._verdict.findings import before_any_solve
+from hpcscatter.inverse._verdict.fit import Fit, explains_the_data
+from hpcscatter.inverse._verdict.judgement import judge
 from hpcscatter.problem._result import Result
 
 
@@ -47,20 +48,25 @@ def run_plan(
     with open_team(comm, ranks_per_solve) as team:
         _require_room(plan, team)
         plan, checkpoint = open_checkpoint(plan, folder, resume, team)
-        for finding in (early := on_the_request(plan._request)):
+        for finding in (early := list(before_any_solve(plan._request))):
             log.warning("%s", finding.text)
 
         run = _best_continuation(plan, checkpoint, team)
-        if dropped := reason_to_drop_model(plan._request, run.misfit):
-            plan = plan.replace(errors=None)
-            run = _best_continuation(plan, Checkpoint(None, {}, team, resume=False), team)
+        unsaved = Checkpoint(None, {}, team, resume=False)
+        trust = with_or_without_model(run, lambda other: _best_continuation(other, unsaved, team))
+        run, fit = trust.run, Fit(trust.run)
         result = result_of(run)
 
-        verdict, findings = judge(run)
-        if dropped:
-            findings.insert(0, Finding(dropped, "doubtful"))
-            verdict = "doubtful" if verdict == "fits" else verdict
-        result = replace(result, verdict=verdict, warnings=tuple(each.text for each in findings))
+        fit.findings += trust.findings
+        verdict, findings = judge(fit)
+        result = replace(
+            result,
+            verdict=verdict,
+            warnings=tuple(each.text for each in findings),
+            resolution=run.halves.resolution if run.halves else None,
+            held_out=result.misfit / (1 - run.halves.leverage) if run.halves else None,
+            settings=result.settings | trust.settings,
+        )
         for finding in findings:
             if finding not in early:
                 log.warning("%s", finding.text, extra={"finding": True})

@@ -16,7 +16,7 @@ from hpcscatter.inverse._micrographs.lamps import lamps_among
 from hpcscatter.inverse._model.metal import find_metal
 from hpcscatter.inverse._priors.matern import FittedMatern, Matern
 from hpcscatter.inverse._run.continuation import Continuation
-from hpcscatter.inverse._verdict.findings import fitted_speed
+from hpcscatter.inverse._verdict.instrument import fitted_speed
 from hpcscatter.problem._result import Calibration, Result
 
 

@@ -1,192 +1,133 @@
-"""What a reader of the image should be told about the set-up and the instrument."""
+"""Checks of the set-up, the mesh and the error model."""
 
-from typing import Literal, NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
 from hpcscatter.forward._engine import name_of, resolves
 from hpcscatter.forward._tasks import task_of
-from hpcscatter.inverse._calibration.antennas import Faults
-from hpcscatter.inverse._calibration.reference import EXPLAINED
-from hpcscatter.inverse._calibration.review import Review
 from hpcscatter.inverse._compile.request import Request
-from hpcscatter.inverse._learned.parts import why_hopeless
-from hpcscatter.inverse._run.continuation import Continuation
+from hpcscatter.inverse._learned.parts import mixtures_among, why_hopeless
+from hpcscatter.inverse._verdict.fit import Finding, Fit
+from hpcscatter.inverse._verdict.instrument import on_the_empty_scan, on_the_instrument
 from hpcscatter.problem._acquisition import LARGEST_ANGLE
+from hpcscatter.problem._bearings import bearings
 from hpcscatter.problem._detector import Detector
+from hpcscatter.problem._medium import refractive_index
 
-Verdict = Literal["fits", "doubtful", "failed"]
-
-# Outliers are mentioned from the first share of the data on, and cast doubt from the second.
-_NOTABLE_SHARE, _LARGE_SHARE = 2e-3, 0.15
-# A fitted wave speed casts doubt beyond this change, and fitted gains or a spectrum beyond these
-# deviations of their logarithm, unless a direct wave vouches for them.
-_LARGE_SPEED, _LARGE_GAINS, _LARGE_SPECTRUM = 0.03, 0.5, 0.04
-_MOST_NAMED = 12
 # In degrees. A full turn in radians, read as degrees, is a little less.
 _NARROWEST_VIEWS = 7.0
+# Fresh media of an error model's own family stay below half of this multiple of its error.
+_SURPRISING = 5.0
+# An edge is seen if a pair of antennas senses a direction within this angle of its normal.
+_SEEN_WITHIN = np.radians(20)
+_PAIRS_SAMPLED, _DIRECTIONS_SAMPLED = 2000, 200
 
 
-class Finding(NamedTuple):
-    """A sentence, and the best verdict that it allows."""
-
-    text: str
-    verdict: Verdict = "fits"
-
-
-def on_the_request(request: Request) -> list[Finding]:
-    """What can be said before any solve."""
+def before_any_solve(request: Request) -> Iterator[Finding]:
     acquisition, name = request.data.acquisition, name_of(request.chosen)
-    texts = [
-        f"The angles of the {side} reach {np.abs(angles).max():g}, which looks like degrees, but "
-        "they were taken as radians. Convert them, or read the file with `degrees=True`."
-        for side, angles in {
-            "sources": acquisition.sources,
-            "receivers": acquisition.receivers,
-        }.items()
-        if angles.ndim == 1 and np.abs(angles).max() > LARGEST_ANGLE
-    ]
+    for side, angles in {
+        "sources": acquisition.sources,
+        "receivers": acquisition.receivers,
+    }.items():
+        if angles.ndim == 1 and np.abs(angles).max() > LARGEST_ANGLE:
+            yield _cause(
+                f"The angles of the {side} reach {np.abs(angles).max():g}, which looks like "
+                "degrees, but they were taken as radians. Convert them, or read the file with "
+                "`degrees=True`."
+            )
     if isinstance(detector := acquisition.detection, Detector):
         span = np.degrees(np.ptp(detector.angles))
         if 0 < span < _NARROWEST_VIEWS:
-            texts.append(
+            yield _cause(
                 f"The views span only {span:.2g}°, which shows little of the object. If their "
                 "angles are in radians, drop `degrees=True`."
             )
     if request.adapts and name.endswith(":paper"):
-        texts.append(
+        yield _cause(
             "The paper's PML reflects more than `adapt` can make up for, so the image may be poor. "
             f"Use the mesh {name.removesuffix(':paper')}."
         )
-    return [Finding(text, "doubtful") for text in texts] + on_the_mesh(request, 1.0)
+    yield from _coarse_mesh(request, 1.0)
 
 
-def on_the_mesh(request: Request, index: float) -> list[Finding]:
+def set_up(fit: Fit) -> Iterator[Finding]:
+    request, q = fit.plan._request, fit.medium.q
+    yield from before_any_solve(request)
+    if not any(_coarse_mesh(request, 1.0)):
+        yield from _coarse_mesh(request, refractive_index(q.real if request.conducts else q))
+
+
+def instrument(fit: Fit) -> list[Finding]:
+    review = fit._run.review
+    return on_the_empty_scan(fit.plan._request, review) + on_the_instrument(review, fit.used)
+
+
+def learned_error(fit: Fit) -> Iterator[Finding]:
+    """A model that had to be stretched far can hide the residual of a wrong image."""
+    likelihoods = mixtures_among(fit._run.misfit.likelihoods[which] for which in fit.used)
+    if (size := np.sqrt(np.median([each.scale for each in likelihoods]))) >= _SURPRISING:
+        yield _cause(
+            f"The data are unlike the error model's samples: the residual is about {size:.0f} "
+            "times the error that it has learned. Learn from samples that are more like these data."
+        )
+
+
+def wavenumbers_left_out(fit: Fit) -> Iterator[Finding]:
+    request, mesh = fit.plan._request, name_of(fit.plan.engine)
+    lowest, highest = request.data.acquisition.wavenumbers.real[[fit.used[0], fit.used[-1]]]
+    why = why_hopeless(request)
+    if fit.used[0] != request.informative[0]:
+        yield Finding(
+            f"Wavenumbers below {lowest:.4g} were left out, since the mesh {mesh} is too far off: "
+            f"{why}."
+        )
+    if fit.used[-1] != request.informative[-1]:
+        if fit._run.contradicted:
+            why = "the next ones contradict the lower ones, or would only add its error"
+        yield Finding(
+            f"Wavenumbers above {highest:.4g} were left out, since the mesh {mesh} has no more to "
+            f"give: {why}. With `adapt` they can be used."
+        )
+
+
+def coverage(fit: Fit) -> Iterator[Finding]:
+    """What a small set-up cannot show, from the spatial frequencies that its pairs sense."""
+    like, rng = fit.plan.data.acquisition, np.random.default_rng(0)
+    measured = np.flatnonzero(~np.isnan(fit.plan.data.values[fit.used]).all(axis=0))
+    pairs = np.unravel_index(rng.permutation(measured)[:_PAIRS_SAMPLED], like.shape[1:])
+    sensed = np.add(*(each[pairs] for each in bearings(like, fit.plan.grid.domain.centre)))
+    sizes, lowest = np.linalg.norm(sensed, axis=1), like.wavenumbers[fit.used[0]].real
+    if sizes.min() > 1:
+        yield Finding(
+            "No recorded wave passes through the object, so features wider than about "
+            f"{np.pi / (lowest * sizes.min()):.2g} show mostly by their edges. The contrast inside "
+            "them rests on the prior."
+        )
+    normals = rng.normal(size=(_DIRECTIONS_SAMPLED, like.dimension))
+    cosines = np.abs(normals @ sensed.T) / np.linalg.norm(normals, axis=1, keepdims=True)
+    seen = np.mean((cosines > np.cos(_SEEN_WITHIN) * sizes).any(axis=1))
+    if seen < 0.9:
+        yield Finding(
+            f"The antennas see edges of only {seen:.0%} of all orientations. The others are "
+            "blurred or missing, whatever the resolution says."
+        )
+
+
+def _coarse_mesh(request: Request, index: float) -> Iterator[Finding]:
     """Whether a mesh without an error model is too coarse, for this refractive index."""
     acquisition = request.data.acquisition
     if request.adapts or (request.errors and request.errors.mesh):
-        return []
+        return
     for which in request.informative:
         if not resolves(request.chosen, task_of(acquisition, which, index)):
-            text = (
+            yield _cause(
                 f"The mesh {name_of(request.chosen)} cannot resolve the waves from wavenumber "
                 f"{acquisition.wavenumbers[which].real:.4g} on, and its error can ruin the image. "
                 "Use `mesh='auto'`, `adapt` or an error model (`errors`)."
             )
-            return [Finding(text, "doubtful")]
-    return []
+            return
 
 
-def on_what_was_left_out(run: Continuation) -> list[Finding]:
-    request, reasons = run.request, {}
-    lowest, highest = request.data.acquisition.wavenumbers.real[[run.used[0], run.used[-1]]]
-    hopeless = why_hopeless(request)
-    if run.used[0] != request.informative[0]:
-        reasons[f"below {lowest:.4g}"] = f"is too far off: {hopeless}."
-    if run.used[-1] != request.informative[-1]:
-        why = (
-            "the next ones contradict the lower ones, or would only add its error"
-            if run.contradicted
-            else hopeless
-        )
-        reasons[f"above {highest:.4g}"] = (
-            f"has no more to give: {why}. With `adapt` they can be used."
-        )
-    return [
-        Finding(
-            f"Wavenumbers {where} were left out, since the mesh {name_of(request.chosen)} {why}"
-        )
-        for where, why in reasons.items()
-    ]
-
-
-def on_the_empty_scan(request: Request, review: Review) -> list[Finding]:
-    if (left := review.readings.reference.unexplained) <= EXPLAINED:
-        return []
-    cause = (
-        "If a body was in place during that scan, give it as `known`"
-        if request.known is None
-        else "Check the place and the contrast of the `known` body"
-    )
-    text = (
-        f"The scan without the target differs by {left:.0%} from what these antennas would record, "
-        f"whatever their gains. {cause}. Otherwise check that the two scans are not swapped, and "
-        "the units of the positions and the wave speed. If the antennas are directional, use "
-        "`calibrate=True`."
-    )
-    return [Finding(text, "doubtful")]
-
-
-def on_the_instrument(review: Review, used: list[int]) -> list[Finding]:
-    readings, data = review.readings, review.readings.data
-    sides = zip(
-        ("Source", "Receiver"),
-        readings.faults,
-        (data.source_names, data.receiver_names),
-        strict=True,
-    )
-    findings = [Finding(text) for side in sides for text in _bad_antennas(*side)]
-    measured = np.sum(~np.isnan(data.values[used]))
-    outliers, kept = (
-        review.screening.outliers[used].sum(),
-        np.sum(~np.isnan(review.misfit.data[used])),
-    )
-    if kept < (1 - _LARGE_SHARE) * measured and outliers > _LARGE_SHARE / 2 * measured:
-        text = f"{1 - kept / measured:.0%} of the measurements were set aside, too many for chance."
-        findings.append(Finding(text, "doubtful"))
-    elif outliers > max(_NOTABLE_SHARE * measured, 2):
-        text = f"{outliers} measurements ({outliers / measured:.1%}) were set aside as outliers."
-        findings.append(Finding(text))
-    if abs(change := fitted_speed(review) - 1) > 1e-3:
-        text = (
-            f"The background's wave speed was fitted: it is {abs(change):.1%} "
-            f"{'higher' if change > 0 else 'lower'} than stated, or the antennas' distances or "
-            "delays are off to match."
-        )
-        findings.append(Finding(text, "doubtful" if abs(change) > _LARGE_SPEED else "fits"))
-    sizes = {
-        name: size
-        for name, size in review.calibration.deviations.items()
-        if name not in ("speed", "phase", *review.selection.free)
-    }
-    if sizes:
-        listed = ", ".join(
-            f"{_OWNERS.get(name, f'the {name}')} by {size:.0%}" for name, size in sizes.items()
-        )
-        text, doubt = f"The data called for gains, which were fitted: for {listed} or so.", ""
-        if readings.direct is None and sizes.get("spectrum", 0) > _LARGE_SPECTRUM:
-            doubt = (
-                " So the sources are not unit ones, or the model is wrong, and the contrast may be "
-                "off by a factor. State `source_strength`, or give an empty scan as `incident`."
-            )
-        elif readings.direct is None and max(sizes.values()) > _LARGE_GAINS:
-            doubt = " Gains so large can hide a wrong image; an empty scan would pin them."
-        findings.append(Finding(text + doubt, "doubtful" if doubt else "fits"))
-    return findings
-
-
-_OWNERS = {"spectrum": "each wavenumber"}
-
-
-def fitted_speed(review: Review) -> float:
-    """The background's wave speed over the stated one."""
-    return 1 / (review.readings.stretch * (1 + review.calibration.stretch))
-
-
-def _bad_antennas(side: str, faults: Faults, names: tuple[str, ...] | None) -> list[str]:
-    def named(places: tuple[int, ...]) -> str:
-        labels = [names[place] if names else str(place) for place in places[:_MOST_NAMED]]
-        labels += [f"{len(places) - _MOST_NAMED} more"] * (len(places) > _MOST_NAMED)
-        listed = " and ".join(filter(None, [", ".join(labels[:-1]), labels[-1]]))
-        counted = "" if names else " (counting from 0)"
-        return (
-            f"{side}s {listed}{counted} are" if len(places) > 1 else f"{side} {listed}{counted} is"
-        )
-
-    kinds = [
-        (faults.dead, "dead, and set aside."),
-        (faults.senseless, "at odds with the rest, and set aside."),
-        (faults.reversed, "reversed; the sign has been put right."),
-        *((pair, "swapped; their data have been put back.") for pair in faults.swapped),
-    ]
-    return [f"{named(places)} {state}" for places, state in kinds if places]
+def _cause(text: str) -> Finding:
+    return Finding(text, "doubtful", cause=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcscatter.mixture._density import adjoint, squared
 from hpcscatter.problem._acquisition import SAME_WITHIN, Acquisition, domain_of
-from hpcscatter.problem._antennas import FarField, MovingPoints, PlaneWaves, Points
+from hpcscatter.problem._antennas import FarField, MovingPoints, PlaneWaves, Points, identities
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._detector import Detector
 
@@ -31,10 +31,11 @@ class Noise(NamedTuple):
     samples: int
 
 
-def independent_noise(residual: Array, acquisition: Acquisition, which: int) -> Noise | None:
-    """From one wavenumber's residual, (S, R) with NaN at the gaps. None if antennas are too sparse.
+def independent_noise(residual: Array, acquisition: Acquisition, which: int) -> float:
+    """The variance, from one wavenumber's residual, (S, R) with NaN at the gaps.
 
-    The model's part of the residual cancels, so it serves as well as the data, and leaks less.
+    It is NaN if the antennas are too sparse. The model's part of the residual cancels, so it
+    serves as well as the data, and leaks less.
     """
     domain, wavenumber = domain_of(acquisition), acquisition.wavenumbers[which]
     draws = np.random.default_rng(0).random((_POINTS, domain.dimension))
@@ -42,33 +43,19 @@ def independent_noise(residual: Array, acquisition: Acquisition, which: int) -> 
     found = [_unreciprocal(residual, acquisition)]
     if isinstance(receivers, MovingPoints):
         # Those of one source stand for all, since they move together.
-        found.append(_unsmooth(residual[:1], Points(receivers.positions[0]), wavenumber, points))
+        vectors = receivers.polarisations
+        first = Points(receivers.positions[0], None if vectors is None else vectors[0])
+        found.append(_unsmooth(residual[:1], first, wavenumber, points))
     elif isinstance(receivers, Points | FarField):
         found.append(_unsmooth(residual, receivers, wavenumber, points))
         found.append(_unsmooth(residual.T, acquisition.illumination, wavenumber, points))
     elif isinstance(receivers, Detector):
         found.append(_evanescent(residual, receivers, wavenumber.real))
     # Faults of the antennas on one side look like noise from that side, but not from the other.
-    return min(filter(None, found), key=upper_bound, default=None)
+    return min(map(_upper_bound, filter(None, found)), default=np.nan)
 
 
-def beyond_gains(residual: Array, predicted: Array) -> Noise:
-    """What is left when each value is foretold by a gain, from its antenna's other values.
-
-    The faults of one side's antennas pass for noise if the other side is too sparse to test.
-    Noise cannot be foretold, so this bounds it. Both arrays are (S, R), and the first has the gaps.
-    """
-    measured = ~np.isnan(residual)
-    residual, predicted = (np.where(measured, each, 0) for each in (residual, predicted))
-    terms, left = np.array([predicted.conj() * residual, squared(predicted)]), []
-    for axis in (1, 2):
-        overlap, power = terms.sum(axis, keepdims=True) - terms
-        gains = np.divide(overlap, power, out=np.zeros_like(overlap), where=power.real > 0)
-        left.append(squared(residual - gains * predicted)[measured].mean())
-    return Noise(float(min(left)), int(measured.sum()))
-
-
-def upper_bound(noise: Noise) -> float:
+def _upper_bound(noise: Noise) -> float:
     """The variance, with two deviations of its estimate on top."""
     return noise.variance * (1 + 2 / np.sqrt(noise.samples))
 
@@ -77,7 +64,7 @@ def _unreciprocal(residual: Array, acquisition: Acquisition) -> Noise | None:
     sources, receivers = acquisition.illumination, acquisition.detection
     if not (isinstance(sources, Points) and isinstance(receivers, Points)):
         return None
-    apart = np.linalg.norm(sources.positions[:, None] - receivers.positions, axis=-1)
+    apart = np.linalg.norm(identities(sources)[:, None] - identities(receivers), axis=-1)
     rows = np.flatnonzero(apart.min(axis=1) < SAME_WITHIN * apart.max())
     both = residual[rows][:, apart[rows].argmin(axis=1)]
     halves = squared(both - both.T)[np.triu_indices(len(both), 1)] / 2

@@ -1,113 +1,177 @@
-"""Cheap explanations of a poor fit, each tried on the lowest wavenumbers and a coarse image."""
+"""Finding the cause of a poor fit, by inverting the lowest wavenumbers again with one change.
 
+A change is named if it explains the data, does so far better than the same small inversion
+without it, and gives another image. One that only polishes the fit is no reason for doubt.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from hpcscatter._errors import InputError, SolverError
+from hpcscatter._progress import log
 from hpcscatter.inverse._compile.compiler import compile_request
+from hpcscatter.inverse._compile.schedule import footprint_of
+from hpcscatter.inverse._plan import Plan
 from hpcscatter.inverse._run.continuation import Continuation
-from hpcscatter.inverse._verdict.findings import Finding
-from hpcscatter.problem._acquisition import domain_of
-from hpcscatter.problem._arrays import Array
+from hpcscatter.inverse._verdict.fit import DOUBTFUL, USUAL, Finding, Fit
 from hpcscatter.problem._measurements import Measurements, rms_field, some_wavenumbers
 from hpcscatter.problem._medium import Medium
 
-# An explanation gets this many stages to show that it leaves under this part of the residual.
-_STAGES, _FAR_BETTER = 2, 0.5
-_NODES_PER_WAVELENGTH, _FEWEST_NODES = 6, 24
-# An object whose field is a tenth of the direct wave delays it by about so many radians. None
-# that is passive scatters so many times more than that one.
-_MILD_DELAY, _IMPOSSIBLE = 0.5, 50.0
-# A fitted strength is worth naming if it differs from 1 by this much.
-_NOTABLE = 0.2
+_STAGES, _NODES_PER_WAVELENGTH, _FEWEST_NODES = 2, 6, 24
+# A change must leave under this part of the excess, and alter the image by this part of it.
+_FAR_BETTER, _ANOTHER_IMAGE = 0.6, 0.3
+# Unless the image is in doubt already, a trial may take so many seconds, by the forecast.
+_CHEAP = 1.0
+# Data are first brought to the size of a mild object's, if they are off by more than this factor.
+_IMPOSSIBLE = 50.0
 
 
-def explanations(run: Continuation) -> list[Finding]:
-    """Those that fit far better, the best first. Collective."""
-    request = run.request
-    if request.data.quantity == "intensity" or any(
-        (request.errors, request.instrument, request.likelihood, request.update == "paper")
-    ):
-        return []
-    lowest = [which for stage in run.stages[:_STAGES] for which in stage]
-    data = some_wavenumbers(request.data, lowest)
-    ours = float(np.mean([run.misfit.unexplained(which) for which in lowest]))
-    found: list[tuple[float, str]] = []
+class Outcome(NamedTuple):
+    """The mean excess of a trial, its image, and the sources' strength if that was fitted."""
 
-    def compared(level: float) -> str:
-        return f"to {level:.0%} of the field, not {ours:.0%}, at the lowest wavenumbers"
+    excess: float
+    medium: Medium
+    strength: complex
 
-    if not isinstance(request.prior, str):
-        # The trials have the default prior, which alone could make any of them fit better.
-        level, _ = _try(run, data)
-        if level < _FAR_BETTER * ours:
-            text = f"The data fit far better under the default prior: {compared(level)}."
-            return [Finding(f"{text} The `prior` that was given may be too strong.", "doubtful")]
 
-    turned = {name: getattr(data, name) for name in (data.quantity, "incident")}
-    turned = {name: each.conj() for name, each in turned.items() if each is not None}
-    level, _ = _try(run, replace(data, **turned))
-    advice = "If they follow exp(+iωt), add `conjugate=True`; if you gave that, drop it."
-    if level < _FAR_BETTER * ours:
-        # It has no free parameter, so another explanation must fit far better to come first.
-        text = f"The data fit far better conjugated: {compared(level)}. {advice}"
-        found.append((_FAR_BETTER * level, text))
+class Cause(NamedTuple):
+    """A change to a plan, in words and as a trial, and what the user should do about it."""
 
-    if data.quantity == "scattered" and data.incident is None:
-        guess = _against_a_mild_object(run, data)
-        impossible = np.abs(guess).min() > _IMPOSSIBLE
-        scales = guess if impossible or np.abs(guess).max() < 1 / _IMPOSSIBLE else 1 + 0 * guess
-        level, fitted = _try(
-            run, Measurements(data.acquisition, data.values / scales[:, None, None]), free=True
+    change: str
+    advice: str
+    trial: Callable[[Plan, Fit], Outcome]
+
+
+def likeliest_cause(fit: Fit, causes: Sequence[str]) -> Iterator[Finding]:
+    """`causes` are keys of `CAUSES`, those with the fewest new unknowns first."""
+    doubts = [each for each in fit.findings if each.verdict != "fits"]
+    if any(each.cause for each in doubts) or not (doubts or fit.exceeds(USUAL)):
+        return
+    plan = _reduced(fit)
+    if not doubts and sum(footprint_of(plan, 1, 1).seconds()) > _CHEAP:
+        return
+    log.info("checking: looking for a cause of the residual, at the lowest wavenumbers")
+    plain = best = _run(plan, fit)
+    found = None
+    for cause in (CAUSES[name] for name in causes):
+        if best.excess < USUAL * _FAR_BETTER:
+            break
+        try:
+            tried = cause.trial(plan, fit)
+        except (InputError, SolverError):  # The change does not go with the other options.
+            continue
+        if tried.excess < min(_FAR_BETTER * best.excess, DOUBTFUL):
+            best, found = tried, cause
+    if found and _differ(best.medium, plain.medium):
+        strength = (
+            f"{abs(best.strength):.3g} with a phase of {np.angle(best.strength, deg=True):.0f}°"
         )
-        strength, advice = (
-            scales[0] * fitted,
-            (
-                "The source strength is the likely cause: fields must be those of unit sources. "
-                "State it as `source_strength`, or give a scan without the target as `incident`."
-            ),
+        yield Finding(
+            f"The data fit far better {found.change.format(strength)}: to {best.excess:.0%} beyond "
+            f"the noise, not {plain.excess:.0%}, at the lowest wavenumbers. {found.advice}",
+            "doubtful",
+            cause=True,
         )
-        if level < _FAR_BETTER * ours and abs(strength - 1) > _NOTABLE:
-            factor = f"{abs(strength):.3g} with a phase of {np.degrees(np.angle(strength)):.0f}°"
-            found.append(
-                (level, f"The data fit far better over {factor}: {compared(level)}. {advice}")
-            )
-        elif impossible:
-            found.append((0.0, f"The data are far stronger than any object scatters. {advice}"))
-    return [Finding(text, "doubtful") for _, text in sorted(found)]
+    elif doubts and fit.exceeds(USUAL):
+        yield _without_a_cause(fit, plain)
 
 
-def _try(run: Continuation, data: Measurements, *, free: bool = False) -> tuple[float, complex]:
-    """The misfit that other data reach and, if it is `free`, their strength at the first κ."""
-    request, acquisition = run.request, data.acquisition
-    across = acquisition.wavenumbers.real.max() * domain_of(acquisition).longer_side / (2 * np.pi)
-    nodes = min(max(round(_NODES_PER_WAVELENGTH * across), _FEWEST_NODES), max(request.grid.shape))
-    other = replace(request, data=data, prior="gaussian", resolution=nodes, noise=None, mcmc=0)
-    trial = Continuation(compile_request(other), run.misfit.team)
-    review = trial.review
-    if free:
-        review.selection.free += ["strength", "spectrum"]
-    trial.begin(trial.plan.starts[0])
-    for _ in trial.stages:
-        trial.advance()
-    level = np.mean([trial.misfit.unexplained(which) for which in trial.used])
-    trial.close()
-    return float(level), complex(review.calibration.side(1)[0, 0])
+def _without_a_cause(fit: Fit, plain: Outcome) -> Finding:
+    count = len(_lowest(fit))
+    if plain.excess > min(_FAR_BETTER * fit.excess[:count].mean(), DOUBTFUL):
+        text = (
+            "No trial found the cause. Check the units, the positions and the order of the `axes`. "
+            "If they are right, the object may be too strong: give lower wavenumbers or a `start`."
+        )
+    elif not isinstance(fit.plan._request.prior, str):
+        text = "The data fit far better under the default prior. The `prior` may be too strong."
+        return Finding(text, "doubtful", cause=True)
+    else:
+        text = (
+            "The lowest wavenumbers fit by themselves, but not with the others. The `material` may "
+            "vary with frequency, or the positions be too rough for the higher `wavenumbers`."
+        )
+    return Finding(text, "doubtful")
 
 
-def _against_a_mild_object(run: Continuation, data: Measurements) -> Array:
-    """The data over the fields of a bump in the middle of the domain, (W,)."""
-    operator, grid, lowest = (
-        run.misfit.operator,
-        run.misfit.space.grid,
-        run.used[: len(data.values)],
-    )
-    width = min(grid.domain.sides) / 4
+def _lowest(fit: Fit) -> list[int]:
+    stages = fit._run.stages[: min(_STAGES, len(fit._run.history))]
+    return [which for stage in stages for which in stage][:_STAGES]
+
+
+def _reduced(fit: Fit) -> Plan:
+    """The plan for the lowest wavenumbers, on a coarse grid and under the default prior."""
+    data, grid = some_wavenumbers(fit.plan.data, _lowest(fit)), fit.plan.grid
+    across = data.acquisition.wavenumbers.real.max() * grid.domain.longer_side / (2 * np.pi)
+    nodes = min(max(round(_NODES_PER_WAVELENGTH * across), _FEWEST_NODES), max(grid.shape))
+    changes = {"prior": "gaussian", "resolution": nodes, "uncertainty": False, "mcmc": 0}
+    return compile_request(replace(fit.plan._request, data=data, **changes))  # type: ignore[arg-type]
+
+
+def _run(plan: Plan, fit: Fit, free: Sequence[str] = ()) -> Outcome:
+    run = Continuation(plan, fit._run.misfit.team)
+    # Gains could imitate the very cause that is sought.
+    run.review._screens = False
+    run.review.selection.free += free
+    next(start for start in plan.starts if run.begin(start))
+    for _ in run.stages:
+        run.advance()
+    excess, strength = Fit(run).excess.mean(), run.review.calibration.side(1)[0, 0]
+    run.close()
+    return Outcome(float(excess), run.misfit.medium, complex(strength))
+
+
+def _differ(first: Medium, second: Medium) -> bool:
+    sizes = [np.linalg.norm(q) for q in (first.q - second.q, first.q, second.q)]
+    return bool(sizes[0] > _ANOTHER_IMAGE * max(sizes[1:]))
+
+
+def _conjugated(plan: Plan, fit: Fit) -> Outcome:
+    arrays = {name: getattr(plan.data, name) for name in (plan.data.quantity, "incident")}
+    turned = {name: each.conj() for name, each in arrays.items() if each is not None}
+    return _run(plan.replace(data=replace(plan.data, **turned)), fit)
+
+
+def _with_free_strength(plan: Plan, fit: Fit) -> Outcome:
+    data, grid = plan.data, plan.grid
+    # A bump in the middle of the domain, which delays the wave by half a radian.
+    width, top = min(grid.domain.sides) / 4, data.acquisition.wavenumbers.real.max()
     squares = np.sum((grid.points() - grid.domain.centre) ** 2, axis=1).reshape(grid.shape)
-    top = data.acquisition.wavenumbers.real.max()
-    height = 2 * _MILD_DELAY / (np.sqrt(np.pi) * width * top)
-    fields = operator.evaluate(Medium.on_grid(grid, height * np.exp(-squares / width**2)), lowest)
-    fields = fields + 0 * data.values
-    phases = np.angle(np.nansum(fields.conj() * data.values, axis=(1, 2)))
-    run.misfit.move_to(run.estimate.image)
-    return rms_field(data.values) / rms_field(fields) * np.exp(1j * phases)
+    bump = Medium.on_grid(grid, np.exp(-squares / width**2) / (np.sqrt(np.pi) * width * top))
+    operator = plan._request.truest_operator(data.acquisition, fit._run.misfit.team)
+    fields = operator.evaluate(bump) + 0 * data.values
+    operator.close()
+    scales = rms_field(data.values) / rms_field(fields)
+    if np.abs(np.log(scales)).min() < np.log(_IMPOSSIBLE):
+        scales = np.ones(len(scales))
+    scales = scales * np.exp(1j * np.angle(np.nansum(fields.conj() * data.values, axis=(1, 2))))
+    scaled = Measurements(data.acquisition, data.values / scales[:, None, None])
+    found = _run(plan.replace(data=scaled), fit, free=["strength", "spectrum"])
+    return found._replace(strength=found.strength * scales[0])
+
+
+def _with(**options: object) -> Callable[[Plan, Fit], Outcome]:
+    return lambda plan, fit: _run(plan.replace(**options), fit)
+
+
+CAUSES = {
+    "conjugate": Cause(
+        "conjugated",
+        "If they follow exp(+iωt), add `conjugate=True`; if you gave that, drop it.",
+        _conjugated,
+    ),
+    "te": Cause("as TE waves", "Add `physics='te'`.", _with(physics="te")),
+    "scalar": Cause("as TM waves", "Add `physics='scalar'`.", _with(physics="scalar")),
+    "strength": Cause(
+        "over {}",
+        "The source strength is the likely cause: fields must be those of unit sources. State it "
+        "as `source_strength`, or give a scan without the target as `incident`.",
+        _with_free_strength,
+    ),
+    "absorbing": Cause("if the object absorbs", "Add `absorbing=True`.", _with(absorbing=True)),
+    "metal": Cause("if the object holds metal", "Add `metal=True`.", _with(metal=True)),
+    "density": Cause("with a density", "Add `physics='acoustic'`.", _with(physics="acoustic")),
+}

@@ -22,7 +22,7 @@ from hpcscatter.io._native.values import (
     read_optional,
     read_text,
 )
-from hpcscatter.problem._result import Calibration, Chains, Result, Stage, Uncertainty
+from hpcscatter.problem._result import Calibration, Chains, Resolution, Result, Stage, Uncertainty
 
 
 def is_result(entries: Entries) -> bool:
@@ -42,6 +42,7 @@ def result_entries(result: Result) -> dict[str, Any]:
         "used": result.used,
         "noise": result.noise,
         "misfit": result.misfit,
+        "held_out": result.held_out,
         "verdict": result.verdict,
         "warnings": as_json(result.warnings),
         "rejected": result.rejected,
@@ -69,6 +70,10 @@ def result_entries(result: Result) -> dict[str, Any]:
             "uncertainty/samples": uncertainty.samples,
             "uncertainty/notes": as_json(uncertainty.notes),
         }
+    if result.resolution:
+        values |= grouped(
+            "resolution", {k: np.asarray(v) for k, v in vars(result.resolution).items()}
+        )
     if chains := result.chains:
         values |= {
             "chains/mean": chains.mean,
@@ -100,6 +105,8 @@ def read_result(entries: Entries) -> Result:
         used=read_numbers(entries, "used", shape[:1]),
         noise=read_numbers(entries, "noise", shape[:1]),
         misfit=read_numbers(entries, "misfit", shape[:1]),
+        held_out=read_optional(entries, "held_out", shape[:1]),
+        resolution=_read_resolution(entries) if "resolution/lengths" in entries else None,
         verdict=read_text(entries, "verdict"),
         warnings=read_json(entries, "warnings", tuple),
         rejected=read_optional(entries, "rejected", shape),
@@ -139,6 +146,19 @@ def _read_uncertainty(entries: Entries, grid: tuple[int, ...]) -> Uncertainty:
         spectrum=read_numbers(entries, "uncertainty/spectrum"),
         samples=read_numbers(entries, "uncertainty/samples"),
         notes=read_json(entries, "uncertainty/notes", tuple),
+    )
+
+
+def _read_resolution(entries: Entries) -> Resolution:
+    lengths, frequencies = (
+        read_numbers(entries, f"resolution/{key}").real.ravel()
+        for key in ("lengths", "frequencies")
+    )
+    shape = len(lengths), len(frequencies)
+    return Resolution(
+        lengths=tuple(lengths.tolist()),
+        frequencies=frequencies,
+        correlations=read_numbers(entries, "resolution/correlations", shape),
     )
 
 
