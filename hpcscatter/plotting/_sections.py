@@ -12,6 +12,7 @@ from hpcscatter.plotting._antennas import antenna_section
 from hpcscatter.plotting._panel import MOST_FRAMES, Section, Slider, Table, thinned
 from hpcscatter.plotting._setup import scale_sentence, setup_charts, setup_table
 from hpcscatter.plotting._subject import Subject
+from hpcscatter.plotting._verdict import resolution_section
 from hpcscatter.plotting._words import number, percent
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._result import Chains
@@ -28,7 +29,15 @@ _PHASE_NAMES = {
 def sections_of(subject: Subject) -> list[Section]:
     """The image, then the sections that have something to show."""
     image = (_image, _stages, _error_bars, _cuts)
-    evidence = (_fit, antenna_section, _mixture, _acquisition, _timings, _reproduction)
+    evidence = (
+        _fit,
+        resolution_section,
+        antenna_section,
+        _mixture,
+        _acquisition,
+        _timings,
+        _reproduction,
+    )
     return [section for make in (*image, *evidence) if (section := make(subject))]
 
 

@@ -1,13 +1,19 @@
-"""Whether to trust an image, in words."""
+"""Whether to trust an image, in words and as the agreement of halves of the data."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hpcscatter.plotting._colours import BLUE, INK, ORANGE
+from hpcscatter.plotting._panel import Chart, Section
 from hpcscatter.plotting._subject import Errors, Subject
 from hpcscatter.plotting._words import counted, listed, number, percent, span
 from hpcscatter.problem._arrays import Array
-from hpcscatter.problem._result import Result
+from hpcscatter.problem._result import AGREEMENT, Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _HEADLINES = {
     "fits": "Fits: the image explains the data",
@@ -37,7 +43,7 @@ def verdict_on(subject: Subject) -> Verdict:
     if warnings and tone in ("fits", "unchecked"):
         headline += f", with {counted(len(warnings), 'warning')}"
         tone = tone if result.verdict else "doubtful"
-    sentences = (each(subject) for each in (_residual, _wavenumbers, _accuracy))
+    sentences = (each(subject) for each in (_residual, _evidence, _wavenumbers, _accuracy))
     return Verdict(tone, headline, warnings, tuple(filter(None, sentences)))
 
 
@@ -45,6 +51,32 @@ def alarm(result: Result) -> str:
     """The verdict and its likeliest reason, unless all is well."""
     tone, headline = _stated(result) or ("fits", "")
     return "" if tone == "fits" else " ".join([f"{headline}.", *result.warnings[:1]])
+
+
+def resolution_section(subject: Subject) -> Section | None:
+    if (found := subject.result.resolution) is None:
+        return None
+    names = ["across z", "along z"] if len(found.lengths) > 1 else ["correlation"]
+    unit, cycles = subject.display.unit, found.frequencies / (2 * np.pi)
+
+    def draw(axes: "Axes") -> None:
+        for name, curve, length, colour in zip(
+            names, found.correlations, found.lengths, (BLUE, ORANGE), strict=False
+        ):
+            axes.plot(cycles, curve, "o-", color=colour, markersize=3.5, label=name)
+            axes.axvline(1 / (2 * length), color=colour, ls=":")
+        axes.axhline(AGREEMENT, color=INK, ls="--", linewidth=1, label="least agreement")
+        axes.set_xlim(left=0)
+
+    labels = f"cycles per {unit or 'unit of length'}", "Fourier shell correlation"
+    text = (
+        "Two halves of the sources each give an image. They agree down to details of "
+        f"{found.describe(unit)}: half the period at the dotted line, where the agreement or the "
+        "waves' reach ends. An error that both halves share does not show here. No data can reveal "
+        "a wrong wavelength, which only rescales the image, or a weak object's source strength."
+    )
+    chart = Chart("resolution", "Agreement of the halves", labels, draw)
+    return Section(name="resolution", heading="Resolution", paragraphs=[text], panels=[chart])
 
 
 def _stated(result: Result) -> tuple[str, str] | None:
@@ -87,6 +119,17 @@ def _residual(subject: Subject) -> str:
     if result.verdict is None and not subject.noise_given:
         text += " The estimate came from the residual, so it is no independent check of the fit."
     return text
+
+
+def _evidence(subject: Subject) -> str:
+    result, parts = subject.result, []
+    if result.held_out is not None and subject.used.size:
+        parts.append(f"Held-out readings are missed by {_range(result.held_out[subject.used])}.")
+    if result.resolution:
+        parts.append(f"The resolution is {result.resolution.describe(subject.display.unit)}.")
+    if result.settings.get("error_model_used"):
+        parts.append("The error model was used, since it predicts them better than none.")
+    return " ".join(parts)
 
 
 def _wavenumbers(subject: Subject) -> str:

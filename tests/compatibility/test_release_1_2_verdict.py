@@ -7,6 +7,8 @@ import pytest
 
 import hpcscatter as hs
 from hpcscatter._cli.main import main
+from hpcscatter.inverse import Check, Finding, Fit
+from hpcscatter.problem import Resolution
 
 COMMANDS = [
     "learn --scan scan.h5 rod.h5 -o out.h5",
@@ -33,3 +35,20 @@ def test_a_model_is_learned_from_scans(scan):
     options = {"equipment": None, "media": None, "count": None, "comm": None, "solver": "auto"}
     model = hs.learn_from_scans(scans=[(scan, ROD)], seed=0, **options)
     assert model.truer == "scans" and model.unexplained[0] < 0.05
+
+
+def test_a_check_of_ones_own_sees_the_fit_and_a_result_keeps_its_evidence(scan, tmp_path):
+    def check(fit):
+        assert isinstance(fit, Fit) and fit.plan.data is scan and fit.used == [0]
+        assert fit.medium.q.shape == (8, 8) and fit.residuals[0].shape == (6, 4)
+        assert fit.residual <= fit.held_out and fit.excess <= fit.held_out and fit.noise >= 0
+        assert not fit.exceeds(1.0) and not fit.findings
+        yield Finding(text="Look again.", verdict="doubtful", cause=True)
+
+    assert isinstance(check, Check)
+    hs.save(hs.plan_inversion(scan, resolution=8).replace(checks=[check]).run(), tmp_path / "a.h5")
+    result = hs.load(tmp_path / "a.h5")
+    assert (result.verdict, result.warnings) == ("doubtful", ("Look again.",))
+    assert isinstance(found := result.resolution, Resolution) and result.held_out.shape == (1,)
+    assert found.correlations.shape == (len(found.lengths), len(found.frequencies))
+    assert found.describe(unit="mm").endswith(" mm")

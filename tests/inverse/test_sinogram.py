@@ -111,6 +111,14 @@ def test_a_few_accurate_views_correct_rytov(monkeypatch):
     assert "rytov, corrected by accurate solves of 16 of the 36 views" in corrected.warnings[0]
 
 
+def test_the_accurate_views_are_read_by_the_instrument_too():
+    like = set_up(18, 24)
+    truth = hs.Medium.from_function(lambda x, y: cell(x, y, q=0.04, size=2), like.domain, 61)
+    data = hs.Measurements(like, 2j * hs.simulate(truth, like, noise=0.01).values)
+    result = hs.invert(data, mesh="rytov", adapt=True, instrument=hs.inverse.Gains(np.array([2j])))
+    assert result.verdict == "fits" and float(result.warnings[0].split()[-1][:-2]) < 3
+
+
 def test_an_object_too_strong_for_rytov_is_not_trusted():
     result = hs.invert(scan(q=0.45)[1], mesh="rytov", adapt=True)
     assert result.verdict != "fits" and "too strong for that" in " ".join(result.warnings)

@@ -55,10 +55,10 @@ def _causes(request: Request) -> Iterator[str]:
         yield "conjugate"
     if planar and acquisition.physics != "acoustic":
         yield "te" if acquisition.physics == "scalar" else "scalar"
-    if antennas and data.quantity == "scattered" and data.incident is None:
-        yield "strength"
     if not request.absorbs:
         yield "absorbing"
+    if antennas and data.quantity == "scattered" and data.incident is None:
+        yield "strength"
     if planar and not request.conducts and acquisition.physics != "acoustic":
         yield "metal"
     if planar and acquisition.physics == "scalar" and acquisition.permittivity is None:

@@ -46,7 +46,7 @@ class Cause(NamedTuple):
 
 
 def likeliest_cause(fit: Fit, causes: Sequence[str]) -> Iterator[Finding]:
-    """`causes` are keys of `CAUSES`, those with the fewest new unknowns first."""
+    """`causes` are keys of `CAUSES`, the likeliest first. A later one must beat the earlier."""
     doubts = [each for each in fit.findings if each.verdict != "fits"]
     if any(each.cause for each in doubts) or not (doubts or fit.exceeds(USUAL)):
         return
@@ -57,7 +57,7 @@ def likeliest_cause(fit: Fit, causes: Sequence[str]) -> Iterator[Finding]:
     plain = best = _run(plan, fit)
     found = None
     for cause in (CAUSES[name] for name in causes):
-        if best.excess < USUAL * _FAR_BETTER:
+        if best.excess < USUAL / 3:
             break
         try:
             tried = cause.trial(plan, fit)
