@@ -12,7 +12,6 @@ from hpcscatter._cli.computing import (
     add_checkpoint_arguments,
     add_computing_arguments,
     checkpoint_folder,
-    computing_options,
     print_forecast,
 )
 from hpcscatter._cli.console import NotFitted, leaving_out_findings
@@ -33,6 +32,7 @@ _MEDIA = {
     "support": "the image is held at zero wherever this medium is zero",
     "known": "a body that was also in place during the scan without the target",
 }
+_UNSET = (None, False, "newton", "auto")
 # Options that go to `invert` as they are.
 _PLAIN = (
     "adapt",
@@ -86,6 +86,12 @@ def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--physics",
         choices=("scalar", "te", "acoustic"),
         help="the equation; acoustic recovers the density too (default: the file's, or scalar)",
+    )
+    group.add_argument(
+        "--before",
+        type=Path,
+        metavar="FILE",
+        help="an earlier scan of the same, unknown body: image the change, qualitatively",
     )
     group.add_argument("--errors", type=Path, metavar="MODEL.h5", help="an error model from learn")
     group.add_argument(
@@ -150,7 +156,7 @@ def run(args: argparse.Namespace, team: Team) -> None:
     from hpcscatter._storage.atomic import check_output
     from hpcscatter._storage.checkpoint import remove_checkpoint
     from hpcscatter.inverse._compile.compiler import plan_inversion
-    from hpcscatter.inverse._invert import invert
+    from hpcscatter.inverse._compile.difference import plan_difference
     from hpcscatter.io._containers.opening import check_suffix
     from hpcscatter.io._export import EXPORT_SUFFIXES
     from hpcscatter.io._native.store import save
@@ -164,17 +170,22 @@ def run(args: argparse.Namespace, team: Team) -> None:
     figure = None if args.no_figure else args.output.with_suffix(".png")
     team.on_root(lambda: check_output(figure, inputs) if figure else None)
     data, options = read_data(args.data, args, team), team.on_root(lambda: _options(args))
-    if args.dry_run:
+    options |= {"solver": args.solver, "seed": args.seed}
+    if args.before:
+        given = {name: value for name, value in options.items() if value not in _UNSET}
+        plan = plan_difference(data, read_data(args.before, args, team), **given)
+    else:
         plan = plan_inversion(data, **options)
+    if args.dry_run:
         if team.is_root:
             print(plan)
         print_forecast("invert", plan, args, team)
         return
 
     folder = checkpoint_folder(args.output)
-    computing = computing_options(args, team)
+    ranks: dict[str, Any] = {"comm": team.world.comm, "ranks_per_solve": args.ranks_per_solve}
     with leaving_out_findings():
-        result = invert(data, **options, checkpoint=folder, resume=args.resume, **computing)
+        result = plan.run(checkpoint=folder, resume=args.resume, **ranks)
     if team.is_root:
         warnings = tuple(map(with_flags, result.warnings))
         result = replace(result, command=args.command_line, warnings=warnings)

@@ -5,6 +5,7 @@
 
 from hpcscatter.inverse._check import check_derivatives
 from hpcscatter.inverse._compile.compiler import plan_inversion
+from hpcscatter.inverse._compile.difference import plan_difference
 from hpcscatter.inverse._instruments.gains import Gains
 from hpcscatter.inverse._invert import invert
 from hpcscatter.inverse._plan import Plan, Schedule, Start
@@ -36,5 +37,6 @@ __all__ = [
     "TotalVariation",
     "check_derivatives",
     "invert",
+    "plan_difference",
     "plan_inversion",
 ]

@@ -7,10 +7,11 @@ import pytest
 
 import hpcscatter as hs
 from hpcscatter._cli.main import main
-from hpcscatter.inverse import Check, Finding, Fit
+from hpcscatter.inverse import Check, Finding, Fit, plan_difference
 from hpcscatter.problem import Resolution
 
 COMMANDS = [
+    "invert scan.h5 --before half.h5 --resolution 8 --no-figure -o out.h5",
     "learn --scan scan.h5 rod.h5 -o out.h5",
     "learn --scan scan.h5 rod.h5 --scan scan.h5 rod.h5 --position-spread 0.01 --count 3 -o out.h5",
 ]
@@ -27,8 +28,14 @@ def scan():
 def test_a_command_runs(command, scan, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     hs.save(scan, "scan.h5")
+    hs.save(hs.Measurements(LIKE, scan.values / 2), "half.h5")
     hs.save(ROD, "rod.h5")
     assert main(shlex.split(command)) == 0 and hs.load("out.h5")
+
+
+def test_a_difference_is_planned(scan):
+    plan = plan_difference(data=scan, before=hs.Measurements(LIKE, scan.values / 2), resolution=8)
+    np.testing.assert_allclose(plan.data.values, scan.values / 2)
 
 
 def test_a_model_is_learned_from_scans(scan):
