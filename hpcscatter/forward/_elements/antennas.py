@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hpcscatter.forward._compression import compress
 from hpcscatter.forward._elements.mesh import Lattice, Mesh, real_times
 from hpcscatter.forward._engine import Task
 from hpcscatter.problem._antennas import PlaneWaves, Points
@@ -16,8 +17,8 @@ from hpcscatter.problem._geometry import Domain
 _CELL_RADIUS = 0.346
 EDGE_TOLERANCE = 1e-6
 _FEW_RECEIVERS = 64
-# The receivers' kernel is compressed to this, or to a share of the task's tolerance.
-_COMPRESSION_TOLERANCE, _COMPRESSION_SHARE = 1e-9, 0.01
+# The receivers' kernel is compressed to this share of the task's tolerance.
+_COMPRESSION_SHARE = 0.01
 # Entries of the receivers' kernel that are always kept. One that is larger than this, and than
 # the fields of the sources, is computed in pieces.
 _KEPT_ENTRIES = 2**24
@@ -124,16 +125,14 @@ class Receivers:
         The domain radiates only about κ × diameter modes. A relation between kernels that
         holds along the edge, and at enough points inside to rule out a resonance, holds all over.
         """
-        from scipy.linalg import qr, solve_triangular
+        from scipy.linalg import qr
 
-        samples = _edge_and_inside(domain, self._lattice.spacing)
-        triangle, order = qr(self._kernel(samples, complex), mode="r", pivoting=True)
-        pivots = np.abs(np.diag(triangle))
-        tolerance = max(_COMPRESSION_TOLERANCE, _COMPRESSION_SHARE * allowed)
-        rank = max(1, int((pivots > tolerance * pivots[0]).sum()))
-        mixing = np.empty((len(self._far), rank), complex)
-        mixing[order] = solve_triangular(triangle[:rank, :rank], triangle[:rank]).T
-        self._far, self._mixing = self._far.take(order[:rank]), mixing
+        kernel = self._kernel(_edge_and_inside(domain, self._lattice.spacing), complex).T
+        found = compress(kernel.__getitem__, len(kernel), _COMPRESSION_SHARE * allowed)
+        assert found is not None
+        chosen = qr(found.axes.T, mode="r", pivoting=True)[1][: len(found.strengths)]
+        self._far = self._far.take(chosen)
+        self._mixing = np.linalg.solve(found.axes[chosen].T, found.axes.T).T
 
     def _kernel(self, points: Array, kind: Any) -> Array:
         nearest = _CELL_RADIUS * self._lattice.spacing

@@ -9,15 +9,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy import fft
 
+from hpcscatter.forward._compression import BLOCK, compress
 from hpcscatter.forward._elements.antennas import wave_field
 from hpcscatter.forward._elements.forward_map import ElementMap
 from hpcscatter.forward._elements.mesh import real_times
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._arrays import Array
-
-_PROBES_AT_ONCE = 32
-# The probes have found all receiver modes once this many of them add nothing.
-_SPARE_PROBES = 10
 
 
 def receiver_modes(
@@ -29,19 +26,19 @@ def receiver_modes(
 ) -> Array:
     """An orthonormal basis, (R, n), of what the receivers hear of the changes that `draw` gives."""
     lattice, (_, sources, count) = forward.mesh.lattice, acquisition.shape
-    if count <= 2 * _PROBES_AT_ONCE:
+    if count <= 2 * BLOCK:
         return np.eye(count, dtype=complex)
-    heard = np.empty((count, 0), complex)
-    while True:
-        weights = np.column_stack([lattice.weigh(draw()) for _ in range(_PROBES_AT_ONCE)])
-        some = acquisition.illumination.take(rng.choice(sources, _PROBES_AT_ONCE))
-        lit = wave_field(forward.wavenumber, lattice, some)
-        heard = np.hstack([heard, forward.radiate(weights * lit)])
-        axes, sizes, _ = np.linalg.svd(heard, full_matrices=False)
-        tails = np.cumsum(sizes[::-1] ** 2)[::-1]
-        rank = max(1, int(np.sum(tails > tolerance * tails[0])))
-        if rank + _SPARE_PROBES <= heard.shape[1]:
-            return axes[:, :rank]
+
+    def probes(rows: slice) -> Array:
+        width = len(range(count)[rows])
+        weights = np.column_stack([lattice.weigh(draw()) for _ in range(width)])
+        some = acquisition.illumination.take(rng.choice(sources, width))
+        return forward.radiate(weights * wave_field(forward.wavenumber, lattice, some)).T
+
+    found = compress(probes, count, np.sqrt(tolerance), random=True)
+    assert found is not None
+    tails = np.cumsum(found.strengths[::-1] ** 2)[::-1]
+    return np.linalg.qr(found.basis[tails > tolerance * tails[0]].T)[0]
 
 
 def jacobian_blocks(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import special
 
+from hpcscatter.forward._compression import BLOCK, compress
 from hpcscatter.forward._volume.green import Convolution
 from hpcscatter.forward._volume.lattice import Lattice, outer_products
 from hpcscatter.problem._antennas import FarField, PlaneWaves, Points, dipole, green
@@ -15,10 +16,6 @@ from hpcscatter.problem._arrays import Array
 
 # Entries of the receivers' waves that are kept, and of those that are made at once.
 KEPT_ENTRIES, _PIECE_ENTRIES = 2**27, 2**21
-# Receivers are added to a basis this many at a time, at most.
-_BLOCK = 32
-# A Gram matrix in double precision shows directions down to this size.
-_SMALLEST_DIRECTION = 1e-7
 # A dipole is spread as exp(−(r/w)²), with w this many cells: the least that the nodes can sum.
 _DIPOLE_WIDTH = 0.85
 
@@ -144,8 +141,16 @@ class Receivers:
         self.basis: Array | None = None
         self.mixing: Array | None = None
         self.strengths: Array | None = None
-        if within is not None and len(antennas) > _BLOCK:
-            self._compress(max(within, _SMALLEST_DIRECTION))
+        if within is not None and len(antennas) > BLOCK:
+            count = len(antennas)
+            if found := compress(
+                lambda rows: waves(antennas.take(rows)), count, within, most=KEPT_ENTRIES
+            ):
+                self.basis, self.mixing = (
+                    found.basis.astype(waves.dtype),
+                    found.axes * found.strengths,
+                )
+                self.strengths = found.strengths / found.strengths[0]
         elif len(antennas) * waves.size <= KEPT_ENTRIES:
             self.basis = waves(antennas)
 
@@ -173,26 +178,3 @@ class Receivers:
     def _pieces(self) -> Iterator[tuple[slice, Array]]:
         for rows in self._waves.pieces(len(self._antennas)):
             yield rows, self._waves(self._antennas.take(rows))
-
-    def _compress(self, within: float) -> None:
-        """The domain radiates only so many modes, however many receivers listen."""
-        count = len(self._antennas)
-        blocks = -(-count // _BLOCK)
-        basis, mixing = np.empty((0, self._waves.size), complex), np.zeros((count, count), complex)
-        # Each block is spread over all the receivers, so the first few span the rest.
-        for rows in (slice(first, None, blocks) for first in range(blocks)):
-            waves = self._waves(self._antennas.take(rows)).astype(complex)
-            norms = np.linalg.norm(waves, axis=1, keepdims=True)
-            waves /= norms
-            known = waves.conj() @ basis.T
-            waves -= known.conj() @ basis
-            squares, turns = np.linalg.eigh(waves @ waves.conj().T)
-            sizes, turns = np.sqrt(squares[squares > within**2]), turns[:, squares > within**2]
-            if (len(basis) + len(sizes)) * self._waves.size > KEPT_ENTRIES:
-                return
-            if sizes.size:
-                basis = np.vstack([basis, (turns / sizes).conj().T @ waves])
-            mixing[rows, : len(basis)] = norms * np.hstack([known.conj(), turns * sizes])
-        left, strengths, right = np.linalg.svd(mixing[:, : len(basis)], full_matrices=False)
-        self.basis, self.mixing = (right @ basis).astype(self._waves.dtype), left * strengths
-        self.strengths = strengths / strengths[0]
