@@ -17,6 +17,7 @@ if _typing.TYPE_CHECKING:
         forecast,
         learn_from_scans,
         run_experiment,
+        simulate_traces,
         try_model,
     )
     from hpcscatter.forward import jacobian, simulate
@@ -28,7 +29,14 @@ if _typing.TYPE_CHECKING:
     from hpcscatter.problem import Acquisition, ErrorModel, Measurements, Medium, Result
 
 _PACKAGES = {
-    "experiment": ("Forecast", "forecast", "learn_from_scans", "run_experiment", "try_model"),
+    "experiment": (
+        "Forecast",
+        "forecast",
+        "learn_from_scans",
+        "run_experiment",
+        "simulate_traces",
+        "try_model",
+    ),
     "forward": ("jacobian", "simulate"),
     "inverse": ("Matern", "invert", "plan_inversion"),
     "io": ("load", "read_measurements", "save"),
@@ -68,6 +76,7 @@ __all__ = [
     "save_data_figure",
     "save_figure",
     "simulate",
+    "simulate_traces",
     "try_model",
     "write_report",
 ]

@@ -112,7 +112,7 @@ def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     media = group.add_mutually_exclusive_group()
     media.add_argument(
         "--family",
-        metavar="bumps|square[:FACTOR]",
+        metavar="bumps|square|tissue[:FACTOR]",
         help="built-in random media, perhaps with a factor on their contrast",
     )
     media.add_argument(
@@ -176,7 +176,7 @@ def _from_simulations(
     from hpcscatter.learning._learn import learn
 
     if not (args.family or args.media):
-        raise InputError("--like needs media to learn from; add --family bumps|square or --media")
+        raise InputError("--like needs media to learn from; add --family or --media")
     trials = DEFAULT_TRIALS if args.trials is None else args.trials
     if trials < 0:
         raise InputError(f"--trials is {trials}; give 0 or more")

@@ -28,6 +28,7 @@ _NUMBER = int | float
 _TEXT, _FLAG, _WHOLE = (str, "a text"), (bool, "true or false"), (int, "a whole number")
 _ANTENNAS = int | list | dict, "a count or a list, or { count = …, radius = … }"
 SPREADS = tuple(f"{each.name}_spread" for each in fields(Equipment))
+_OF_TRACES = ("element_width", "wall_gap")
 # Keys that name a medium file, for the argument of `invert` of the same name.
 MEDIUM_FILES = ("start", "prior_mean", "support", "known")
 # Those that name a file for `read_measurements`.
@@ -54,9 +55,9 @@ _KINDS: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("medium", "data", "noise_kind", "mesh", "physics"), _TEXT),
     **dict.fromkeys(("family", "media", "truer", "errors", "quantity", "unit"), _TEXT),
     **dict.fromkeys(("sources", "receivers"), _ANTENNAS),
-    **dict.fromkeys(("noise", "background", *SPREADS), (_NUMBER, "a number")),
+    **dict.fromkeys(("noise", "background", *SPREADS, *_OF_TRACES), (_NUMBER, "a number")),
     **dict.fromkeys(("count", "trials"), _WHOLE),
-    **dict.fromkeys(("only_useful", "strict"), _FLAG),
+    **dict.fromkeys(("only_useful", "strict", "traces"), _FLAG),
     "domain": (list, "a list of four numbers, or six in 3D"),
     "wavenumbers": (list | dict, "a list, or { first = …, last = …, count = … }"),
     "frequencies": (list, "a list, in hertz"),
@@ -85,6 +86,9 @@ class Experiment:
     physics: Physics | None = None
     noise: float | None = None
     noise_kind: Literal["gaussian", "uniform"] = "gaussian"
+    traces: bool = False
+    element_width: float = 0.0
+    wall_gap: float | None = None
     mesh: str = "coarse"
     truer: str = "auto"
     equipment: Equipment = field(default_factory=Equipment)
@@ -104,8 +108,8 @@ class Experiment:
 
     @property
     def learns(self) -> bool:
-        """Whether there is an error to learn."""
-        differs = self.mesh != self.truer or not is_exact(self.equipment)
+        """Whether there is an error to learn. A water shot shows the equipment's faults."""
+        differs = self.mesh != self.truer or not (self.traces or is_exact(self.equipment))
         return differs and self.errors is None
 
     @property
@@ -186,7 +190,7 @@ def read_experiment(path: Path) -> Experiment:
             for group in (_INVERTING, _READING, SPREADS)
         )
         equipment = Equipment(**{key.split("_")[0]: value for key, value in spreads.items()})
-        if spreads or {"truer", "errors"} & set(rest):
+        if spreads or {"truer", "errors", "traces"} & set(rest):
             rest.setdefault("mesh", "auto")
         experiment = Experiment(**rest, equipment=equipment, inverting=inverting, reading=reading)
         truer_model(experiment.truer)
@@ -225,6 +229,12 @@ def _check_sense(experiment: Experiment, table: dict[str, Any]) -> None:
     for pair in (("family", "media"), ("wavenumbers", "frequencies"), ("prior", "matern")):
         if all(key in table for key in pair):
             raise InputError(f"'{pair[0]}' and '{pair[1]}' are both given; remove one")
+    if not experiment.traces and (stray := [key for key in _OF_TRACES if key in table]):
+        raise InputError(f"'{stray[0]}' is for simulated traces; add 'traces = true'")
+    if experiment.traces and (
+        clash := [key for key in ("data", "bath", "noise_kind") if key in table]
+    ):
+        raise InputError(f"'{clash[0]}' does not go with simulated 'traces'; remove one")
     if experiment.data is not None:
         if clash := [key for key in (*_SET_UP[1:], "frequencies", "noise_kind") if key in table]:
             raise InputError(f"'{clash[0]}' is for simulated data, but 'data' is given; remove it")

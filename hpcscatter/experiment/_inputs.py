@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hpcscatter._errors import InputError
+from hpcscatter._parallel.team import open_team
 from hpcscatter._progress import log
 from hpcscatter.experiment._description import (
     MEDIUM_FILES,
@@ -19,6 +20,7 @@ from hpcscatter.experiment._description import (
     read_experiment,
 )
 from hpcscatter.experiment._media import medium_named
+from hpcscatter.experiment._scanner import simulate_traces
 from hpcscatter.forward._choice import engine_named
 from hpcscatter.forward._elements.engine import FiniteElements
 from hpcscatter.forward._elements.mesh_choice import ACCURATE
@@ -142,6 +144,19 @@ def data_of(inputs: Inputs, computing: dict[str, Any]) -> Measurements:
     log.info("== simulating the data")
     # No sample has this stream.
     rng, truer = np.random.default_rng([computing["seed"], 2]), truer_model(experiment.truer)
+    if experiment.traces:
+        scan = simulate_traces(
+            true_medium(truer, truth, rng),
+            like,
+            element_width=experiment.element_width,
+            wall_gap=experiment.wall_gap,
+            equipment=experiment.equipment,
+            noise=noise,
+            seed=computing["seed"],
+            comm=computing["comm"],
+        )
+        with open_team(computing["comm"]) as team:
+            return team.on_root(lambda: read_measurements(scan | {"physics": like.physics}))
     real, gains = like, np.ones(1)
     if not is_exact(experiment.equipment):
         real, gains = draw_faults(experiment.equipment, like, rng)

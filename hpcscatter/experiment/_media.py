@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hpcscatter.learning._families import tissue
 from hpcscatter.problem import _phantoms
 from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._arrays import Array
@@ -95,6 +96,12 @@ def medium_named(name: str, like: Acquisition) -> Medium | None:
     if name in PHANTOMS:
         grid, rng = Grid.over(domain_of(like), _NODES // 3), np.random.default_rng(0)
         return _phantoms.in_bath(PHANTOMS[name], like, grid, rng)
+    if name == "scanner":
+        unit = np.linspace(-1, 1, _SMOOTH_NODES)
+        q = tissue(np.random.default_rng(0), unit, unit)
+        # In soft tissue the density rises with the speed.
+        axes = map(np.linspace, domain_of(like).lower, domain_of(like).upper, q.shape)
+        return Medium(*axes, q, density=(1 + q.real) ** -0.8)
     return built_in_medium(name, domain_of(like)) if name in MEDIA else None
 
 

@@ -1,4 +1,4 @@
-"""The two families of media of Jia et al., drawn on [−1, 1] along each axis of the domain."""
+"""Families of media, the first two of Jia et al., drawn on [−1, 1] along each axis."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -15,6 +15,8 @@ from hpcscatter.problem._medium import Medium
 _SQUARE_SIDES = (0.2, 1.0)
 # Its heights stop short of −1, where the wave speed is infinite.
 _SQUARE_HEIGHTS = (-0.9, 1.0)
+# The half-width of the step from one tissue to the next.
+_TISSUE_EDGE = 0.02
 # Enough nodes that an edge is sharp to the shortest wave, within limits that keep a medium cheap.
 _NODES_PER_WAVELENGTH = 16
 _NODE_LIMITS = {2: (129, 2049), 3: (33, 129)}
@@ -38,7 +40,34 @@ def square(rng: np.random.Generator, *axes: Array) -> Array:
     return rng.uniform(*_SQUARE_HEIGHTS) * _product(sides[::-1])
 
 
-FAMILIES = {"bumps": bumps, "square": square}
+def tissue(rng: np.random.Generator, *axes: Array) -> Array:
+    """A breast for ultrasound, in water of 1500 m/s: skin, fat, lobes of gland and a lesion."""
+    places = np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], axis=-1)
+    count = len(axes)
+
+    def texture(wavenumber: float) -> Array:
+        waves, phases = rng.normal(0, wavenumber, (24, count)), rng.uniform(0, 2 * np.pi, 24)
+        each = (np.cos(places @ wave + phase) for wave, phase in zip(waves, phases, strict=True))
+        return reduce(np.add, each) / np.sqrt(len(waves) / 2)
+
+    radius = np.linalg.norm(places / rng.uniform(0.68, 0.8, count), axis=-1) + 0.02 * texture(2)
+    lesion = np.linalg.norm(places - rng.uniform(-0.3, 0.3, count), axis=-1)
+    gland = np.minimum(rng.uniform(0.4, 0.8) - radius + 0.2 * texture(5), 0.85 - radius)
+    # How deep within each tissue a node lies; its range of speeds; and its Im q.
+    layers = [
+        (1 - radius, (1560, 1600), 0.005),
+        (0.94 - radius, (1440, 1475), 0.002),
+        (gland, (1515, 1550), 0.0035),
+        (rng.uniform(0.06, 0.14) - lesion, (1550, 1590), 0.0065),
+    ]
+    q = np.zeros(radius.shape, complex)
+    for depth, speeds, loss in layers:
+        inside = (1500 / rng.uniform(*speeds)) ** 2 - 1 + 1j * loss
+        q += (1 + np.tanh(depth / _TISSUE_EDGE)) / 2 * (inside - q)
+    return q
+
+
+FAMILIES = {"bumps": bumps, "square": square, "tissue": tissue}
 
 
 def family(
@@ -53,7 +82,7 @@ def family(
 
     def draw(rng: np.random.Generator) -> Medium:
         for _ in range(_MOST_DRAWS):
-            if (q := contrast * FAMILIES[name](rng, *unit)).min() > -1:
+            if (q := contrast * FAMILIES[name](rng, *unit)).real.min() > -1:
                 return Medium.on_grid(grid, q)
         raise InputError(f"{contrast:g} times the family {name} keeps reaching q = -1; lower that")
 

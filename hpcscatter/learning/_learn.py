@@ -64,7 +64,7 @@ def learn(
 
     Args:
         like: the set-up, or data that were measured with it.
-        media: "bumps" or "square", perhaps with a factor on the contrast, as in "bumps:0.5"; a
+        media: "bumps", "square" or "tissue", perhaps times a factor, as in "bumps:0.5"; a
             sequence of media; or a function that draws a medium with the NumPy generator that
             it is given, and uses no other source of randomness.
         mesh: the built-in engine that inversions will use.
