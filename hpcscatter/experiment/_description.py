@@ -231,10 +231,8 @@ def _check_sense(experiment: Experiment, table: dict[str, Any]) -> None:
             raise InputError(f"'{pair[0]}' and '{pair[1]}' are both given; remove one")
     if not experiment.traces and (stray := [key for key in _OF_TRACES if key in table]):
         raise InputError(f"'{stray[0]}' is for simulated traces; add 'traces = true'")
-    if experiment.traces and (
-        clash := [key for key in ("data", "bath", "noise_kind") if key in table]
-    ):
-        raise InputError(f"'{clash[0]}' does not go with simulated 'traces'; remove one")
+    if experiment.traces and (others := sorted({"data", "bath", "noise_kind"} & set(table))):
+        raise InputError(f"'{others[0]}' does not go with simulated 'traces'; remove one")
     if experiment.data is not None:
         if clash := [key for key in (*_SET_UP[1:], "frequencies", "noise_kind") if key in table]:
             raise InputError(f"'{clash[0]}' is for simulated data, but 'data' is given; remove it")

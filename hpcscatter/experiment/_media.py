@@ -100,8 +100,8 @@ def medium_named(name: str, like: Acquisition) -> Medium | None:
         unit = np.linspace(-1, 1, _SMOOTH_NODES)
         q = tissue(np.random.default_rng(0), unit, unit)
         # In soft tissue the density rises with the speed.
-        axes = map(np.linspace, domain_of(like).lower, domain_of(like).upper, q.shape)
-        return Medium(*axes, q, density=(1 + q.real) ** -0.8)
+        x, y = map(np.linspace, domain_of(like).lower, domain_of(like).upper, q.shape)
+        return Medium(x, y, q, density=(1 + q.real) ** -0.8)
     return built_in_medium(name, domain_of(like)) if name in MEDIA else None
 
 

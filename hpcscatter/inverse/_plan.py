@@ -107,6 +107,7 @@ class Plan:
     _space: ImageSpace
     # The materials that the data may favour over that of the space.
     _rivals: tuple[Material, ...]
+    _may_be_dense: bool
     _smooth_prior: Stationary | Prior
     _rough_prior: ProximalPrior | None
     _optimiser: Recipe[Objective, Optimiser]
@@ -173,7 +174,8 @@ class Plan:
             "image": f"{self._space.shape[0]} map(s) of "
             f"{' x '.join(map(str, self.grid.shape[::-1]))} nodes",
             "material": name_of_law(self.material)
-            + ", unless the data favour another" * bool(self._rivals),
+            + ", unless the data favour another" * bool(self._rivals)
+            + "; with a density, if the data show one" * self._may_be_dense,
             "engine": name_of(self.engine),
             "instruments": _in_turn(self.instruments),
             "likelihood": str(self.likelihood),

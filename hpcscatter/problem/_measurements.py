@@ -30,6 +30,8 @@ class Measurements:
         incident: the field measured without the target, which shows the antennas' gains.
         source_names, receiver_names: what messages call the antennas; by default their indices.
         metal: whether the target is known to hold conductors.
+        pulsed: whether these are the spectra of time traces. They may then be those of sound, so
+            `invert` tests them for a density.
 
     Raises:
         InputError: if a shape disagrees with the set-up, or nothing was measured.
@@ -44,6 +46,7 @@ class Measurements:
     source_names: tuple[str, ...] | None
     receiver_names: tuple[str, ...] | None
     metal: bool
+    pulsed: bool
 
     def __init__(
         self,
@@ -57,6 +60,7 @@ class Measurements:
         source_names: Sequence[object] | None = None,
         receiver_names: Sequence[object] | None = None,
         metal: bool = False,
+        pulsed: bool = False,
     ) -> None:
         check_kind("acquisition", acquisition, Acquisition)
         domain_of(acquisition)
@@ -73,6 +77,7 @@ class Measurements:
             "source_names": _checked_names("source_names", source_names, sources),
             "receiver_names": _checked_names("receiver_names", receiver_names, receivers),
             "metal": bool(metal),
+            "pulsed": bool(pulsed),
         }.items():
             object.__setattr__(self, name, value)
         noise = None if noise_std is None else _checked_noise(noise_std, self.values)

@@ -9,7 +9,7 @@ from hpcscatter._errors import InputError
 from hpcscatter.inverse._compile.checks import checks_of
 from hpcscatter.inverse._compile.instruments import instruments_of
 from hpcscatter.inverse._compile.likelihood import likelihood_of
-from hpcscatter.inverse._compile.material import make_space, rivals_of
+from hpcscatter.inverse._compile.material import make_space, may_be_dense, rivals_of
 from hpcscatter.inverse._compile.options import Options
 from hpcscatter.inverse._compile.priors import rough_prior, smooth_prior
 from hpcscatter.inverse._compile.refusals import check_request
@@ -84,6 +84,7 @@ def compile_request(
         checks=_checked(checks, Check, "`checks`", "__call__"),
         _space=make_space(request),
         _rivals=rivals_of(request),
+        _may_be_dense=may_be_dense(request),
         _smooth_prior=smooth_prior(request),
         _rough_prior=rough_prior(request),
         _optimiser=_optimiser(request, schedule),

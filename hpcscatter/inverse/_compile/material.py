@@ -6,9 +6,11 @@ from itertools import product
 import numpy as np
 
 from hpcscatter._errors import InputError
+from hpcscatter.forward._elements.engine import FiniteElements
 from hpcscatter.forward._operator import check_inside
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._model.image import ImageSpace
+from hpcscatter.inverse._priors.matern import Matern
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._detector import Microscope
 from hpcscatter.problem._geometry import Grid
@@ -48,6 +50,20 @@ def rivals_of(request: Request) -> tuple[Material, ...]:
         times = (debye.relaxation * 2.0**power for power in range(-2, 3))
         laws[2:] = [Debye(time, steps / 20) for time in times for steps in range(1, 21)]
     return tuple(law for law in laws[2 * (named == "debye") :] if law != first)
+
+
+def may_be_dense(request: Request) -> bool:
+    """Whether the data may be of sound, and no option rules out another map for its density."""
+    like = request.data.acquisition
+    unstated = request.physics is None and like.physics == "scalar" and like.permittivity is None
+    return (
+        request.data.pulsed
+        and unstated
+        and request.chosen == FiniteElements()
+        and request.update == "newton"
+        and isinstance(request.prior, str | Matern)
+        and not (request.errors or request.conducts)
+    )
 
 
 def _limits(request: Request) -> Array:

@@ -1,9 +1,12 @@
 """Which starts a plan has, the cheapest first."""
 
+from itertools import compress
+
 from hpcscatter.forward._slices.engine import MultiSlice
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._micrographs.start import RytovStart
 from hpcscatter.inverse._plan import Start
+from hpcscatter.inverse._starts.arrivals import ArrivalStart
 from hpcscatter.inverse._starts.contraction import MOST_CURRENTS, ContractionStart, currents_of
 from hpcscatter.inverse._starts.given import GivenStart
 from hpcscatter.inverse._starts.phase import PhaseStart
@@ -19,7 +22,14 @@ def starts_of(request: Request) -> tuple[Start, ...]:
         return (GivenStart(given),)
     if isinstance(request.chosen, MultiSlice) and not request.resolution:
         return (RytovStart(),)
-    return (PhaseStart(), ContractionStart()) if _suits_contraction(request) else (PhaseStart(),)
+    suited = _suits_arrivals(request), True, _suits_contraction(request)
+    return tuple(compress((ArrivalStart(), PhaseStart(), ContractionStart()), suited))
+
+
+def _suits_arrivals(request: Request) -> bool:
+    like = request.data.acquisition
+    fixed = isinstance(like.illumination, Points) and isinstance(like.detection, Points)
+    return request.data.pulsed and fixed and like.dimension == 2 and len(request.informative) > 2
 
 
 def _suits_contraction(request: Request) -> bool:

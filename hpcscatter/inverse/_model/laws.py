@@ -17,14 +17,9 @@ from hpcscatter.problem._material import Material, law_of
 _COMPRESSION = 1e-4
 
 
-def favoured_law(
-    misfit: Misfit, rivals: Sequence[Material], chosen: Sequence[int]
-) -> tuple[Material, Array, float]:
-    """Return the best rival, its image, and by how much it would lower Φ. Collective.
-
-    Args:
-        chosen: the wavenumbers to judge by. Unless they are all in use, the maps stay as they are.
-    """
+def favoured_law(misfit: Misfit, rivals: Sequence[Material]) -> tuple[Material, Array, float]:
+    """Return the best rival, its image, and by how much it would lower Φ. Collective."""
+    chosen = misfit.active
     space, image, like = misfit.space, misfit.image, misfit.operator.acquisition
     laws = [law_of(space.material), *rivals]
     # (law, wavenumber, map)
@@ -40,17 +35,12 @@ def favoured_law(
     sizes, basis = np.linalg.svd(np.concatenate(mixed), full_matrices=False)[1:]
     basis = basis[sizes > _COMPRESSION * sizes[0]]
     factors = basis.copy().view(complex).reshape(len(basis), -1, 2) / slopes[0, :, :1]
-    gradient, hessian = _quadratic(misfit, chosen, factors)
+    gradient, hessian = quadratic_along(misfit, image[:2], factors)
 
     present, outcomes = np.eye(2).ravel() @ mixed[0] @ basis.T, []
-    for law, columns in zip(laws, mixed @ basis.T, strict=True):
-        if len(chosen) == len(misfit.active):
-            target = columns @ (hessian @ present - gradient)
-            mix = np.linalg.lstsq(columns @ hessian @ columns.T, target, rcond=None)[0].reshape(
-                2, 2
-            )
-        else:
-            mix = _same_at_reference(misfit, law)
+    for columns in mixed @ basis.T:
+        target = columns @ (hessian @ present - gradient)
+        mix = np.linalg.lstsq(columns @ hessian @ columns.T, target, rcond=None)[0].reshape(2, 2)
         step = mix.ravel() @ columns - present
         outcomes.append((step @ gradient + step @ hessian @ step / 2, mix))
     values = misfit.team.agree(np.array([value for value, _ in outcomes]))
@@ -59,22 +49,14 @@ def favoured_law(
     return laws[best], maps, float(values[0] - values[best])
 
 
-def _same_at_reference(misfit: Misfit, law: Material) -> Array:
-    """The mixing that leaves q as it is at the reference."""
-    present, reference = law_of(misfit.space.material), misfit.space.reference
-    return law.maps(present.contrast(np.eye(2), reference, reference), reference)
-
-
-def _quadratic(misfit: Misfit, chosen: Sequence[int], factors: Array) -> tuple[Array, Array]:
+def quadratic_along(misfit: Misfit, maps: Array, factors: Array) -> tuple[Array, Array]:
     """The gradient and Hessian of Φ along some changes of the first map, (n, W, 2).
 
-    At each wavenumber, such a change is the sum of the present two maps times these factors.
+    At each wavenumber, such a change is the sum of these two maps times these factors.
     """
-    operator, changes = misfit.operator, np.zeros((2, *misfit.image.shape))
-    changes[:, 0] = misfit.image[:2]
-    operator.evaluate(misfit.medium, chosen)
-    responses = np.array([operator.jvp(misfit.space.change(each)) for each in changes])
-    operator.evaluate(misfit.medium, misfit.active)
+    chosen, changes = misfit.active, np.zeros((2, *misfit.image.shape))
+    changes[:, 0] = maps
+    responses = np.array([misfit.operator.jvp(misfit.space.change(each)) for each in changes])
 
     def readings(factor: Array) -> dict[int, Array]:
         fields = np.einsum("wm,mwsr->wsr", factor, responses)
@@ -88,9 +70,9 @@ def _quadratic(misfit: Misfit, chosen: Sequence[int], factors: Array) -> tuple[A
             "nwm,wm->n", factors, np.einsum("mwsr,wsr->wm", responses, back.conj())
         ).real
 
-    unchanged, rows = {which: 0 * misfit.residuals[which] for which in misfit.active}, []
+    rows = []
     for changed in map(readings, factors):
-        left = misfit.nuisance.project(unchanged | changed) if misfit.nuisance else changed
+        left = misfit.nuisance.project(changed) if misfit.nuisance else changed
         rows.append(along_each([misfit.weigh(which, left[which]) for which in chosen]))
     slopes = [-misfit.likelihoods[which].gradient(misfit.residuals[which]) for which in chosen]
     return along_each(slopes), (np.array(rows) + np.array(rows).T) / 2

@@ -88,8 +88,11 @@ class Continuation:
         for operator in self.objective.operators:
             operator.close()
 
-    def run(self, save: Callable[[], None] = lambda: None) -> None:
-        """Leave the misfit at the final image, with the noise fitted to it. Save each stage."""
+    def run(self, save: Callable[[], None] = lambda: None, until: int | None = None) -> None:
+        """Leave the misfit at the final image, with the noise fitted to it. Save each stage.
+
+        With `until`, pause once that many stages are done.
+        """
         team, paper = self.misfit.team, self.request.update == "paper"
         footprint = footprint_of(self.plan, team.size, team.group.size)
         if (needed := footprint.bytes()) > memory_per_rank(team):
@@ -105,7 +108,7 @@ class Continuation:
             seconds = [*(unknowns[which] for (which,) in self.stages), 0, 0, 0]
         work = np.cumsum([0, *seconds])
         progress = Progress("inverting", work[-1], work[len(self.history)])
-        while len(self.history) < len(self.stages) and not self.contradicted:
+        while len(self.history) < (until or len(self.stages)) and not self.contradicted:
             self.advance()
             save()
             if not self.contradicted:
@@ -114,6 +117,8 @@ class Continuation:
                 progress.update(work[len(self.history)], detail, always=True)
 
         self._activate(len(self.history) - 1)
+        if until:
+            return
         if self._coarsens and not self._sequential:
             self.misfit.operator.tolerance = 0.0
         self.objective.forget_warm_starts()

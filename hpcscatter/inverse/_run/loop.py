@@ -13,7 +13,6 @@ variation, takes over for the last steps.
 """
 
 from dataclasses import replace
-from functools import partial
 
 from hpcscatter._errors import InputError
 from hpcscatter._parallel.memory import require_memory
@@ -29,9 +28,9 @@ from hpcscatter.inverse._posterior.laplace import Laplace
 from hpcscatter.inverse._posterior.mcmc import run_chains
 from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._run.identity import open_checkpoint
-from hpcscatter.inverse._run.material import under_favoured_law
+from hpcscatter.inverse._run.material import run_as_favoured
 from hpcscatter.inverse._run.outcome import result_of, with_costs
-from hpcscatter.inverse._run.resuming import restore, save_stage
+from hpcscatter.inverse._run.resuming import restore
 from hpcscatter.inverse._verdict.findings import before_any_solve
 from hpcscatter.inverse._verdict.fit import Fit, explains_the_data
 from hpcscatter.inverse._verdict.judgement import judge
@@ -84,8 +83,7 @@ def _best_continuation(plan: Plan, checkpoint: Checkpoint, team: Team) -> Contin
             continue
         if best:
             log.info("inverting: trying another start: %s", name_of(start))
-        run.run(partial(save_stage, run, checkpoint, number))
-        run = under_favoured_law(run)
+        run = run_as_favoured(run, checkpoint, number)
         best = run if best is None or run.unexplained < best.unexplained else best
         if number + 1 == len(plan.starts) or team.agree(explains_the_data(best)):
             if best is run:

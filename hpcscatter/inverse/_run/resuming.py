@@ -16,7 +16,7 @@ from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._result import Stage
 
 
-def save_stage(run: Continuation, checkpoint: Checkpoint, start: int) -> None:
+def save_stage(run: Continuation, checkpoint: Checkpoint, start: int | str) -> None:
     """Not collective, so no request to stop comes between a stage and its file."""
     if not run.misfit.team.is_root:
         return
@@ -52,7 +52,7 @@ def save_stage(run: Continuation, checkpoint: Checkpoint, start: int) -> None:
         )
 
 
-def restore(run: Continuation, checkpoint: Checkpoint, start: int) -> bool:
+def restore(run: Continuation, checkpoint: Checkpoint, start: int | str) -> bool:
     """Go on from the last stage that was saved, and return whether there is one. Collective."""
 
     def read() -> list[dict[str, Array] | None]:
@@ -104,7 +104,7 @@ def restore(run: Continuation, checkpoint: Checkpoint, start: int) -> bool:
     return True
 
 
-def _part(name: str, start: int) -> str:
+def _part(name: str, start: int | str) -> str:
     return f"start-{start}-{name}" if start else name
 
 

@@ -28,7 +28,7 @@ from hpcscatter.problem._measurements import Measurements, rms_field
 from hpcscatter.problem._medium import Medium
 
 # Below this delay in most views, in radians, a start from q = 0 is safe.
-_SAFE_DELAY = 2.0
+SAFE_DELAY = 2.0
 # The logarithm is softened where the field falls under this part of the direct one.
 _DARK = 0.2
 
@@ -88,7 +88,7 @@ def _fitted_to_phases(signal: Measurements, plan: Plan, which: int, team: Team) 
     measured = np.isfinite(data) & np.isfinite(direct)
     logarithm = Logarithm(acquisition, direct, measured)
     logs = np.where(measured, logarithm.read(data, which), np.nan)
-    if team.agree(np.median(np.abs(np.nan_to_num(logs.imag)).max(axis=1)) < _SAFE_DELAY):
+    if team.agree(np.median(np.abs(np.nan_to_num(logs.imag)).max(axis=1)) < SAFE_DELAY):
         return empty
 
     count, noise = len(signal.values), WhiteNoise(logs, least=plan._request.stated_noise[which])

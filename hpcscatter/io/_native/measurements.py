@@ -27,6 +27,7 @@ def measurements_entries(data: Measurements) -> dict[str, Any]:
         "source_names": as_json(data.source_names),
         "receiver_names": as_json(data.receiver_names),
         "metal": data.metal or None,
+        "pulsed": data.pulsed or None,
     }
 
 
@@ -64,6 +65,7 @@ def read_labels(entries: Entries) -> dict[str, Any]:
         "source_names": _read_names(entries, "source_names"),
         "receiver_names": _read_names(entries, "receiver_names"),
         "metal": read_number(entries, "metal", bool, False),
+        "pulsed": read_number(entries, "pulsed", bool, False),
     }
 
 

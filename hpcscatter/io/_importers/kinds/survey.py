@@ -30,13 +30,13 @@ class Survey:
     Attributes:
         sources, receivers: their positions; the stated ones, unless the data speak against them.
         stretch: the stated speed over the true one.
-        error: the standard error of the stretch.
+        left: the rms phase that is not explained.
     """
 
     sources: Array
     receivers: Array
     stretch: float
-    error: float
+    left: float
 
 
 def distances(sources: Array, receivers: Array) -> Array:
@@ -73,7 +73,7 @@ def survey(
     design = _design(places, pairs, ends, len(stated))
     # The unknowns are the stretch less 1, the delays, and the moves in units of their size.
     fixed, first = 1 + len(stated), paths.best_stretch(lengths)
-    found, variances, fits = np.zeros(design.shape[1]), [], []
+    variances, fits = [], []
     for size in (0.0, 1 / paths.wavenumbers.max())[: 1 + movable]:
         found = np.zeros(design.shape[1])
         found[0] = first
@@ -83,14 +83,14 @@ def survey(
             scales[0] = 1
             found = _solve(design, excess + design @ found, deviations, scales)
         variances.append(np.mean(np.log1p((excess / deviations) ** 2) + 2 * np.log(deviations)))
-        fits.append((found, paths.left, np.sum((np.ptp(lengths) / 4 / deviations) ** 2) ** -0.5))
+        fits.append((found, paths.left))
     # Schwarz's criterion says whether the moves are more than noise.
     gain = len(source) * (variances[0] - variances[-1])
-    found, left, error = fits[int(gain > places.size * np.log(len(source)))]
+    found, left = fits[int(gain > places.size * np.log(len(source)))]
     if left > _PLAIN_WATER:
         return None
     moved = (places + found[fixed:].reshape(places.shape))[element.ravel()]
-    return Survey(moved[: len(usable)], moved[len(usable) :], 1 + float(found[0]), float(error))
+    return Survey(moved[: len(usable)], moved[len(usable) :], 1 + float(found[0]), left)
 
 
 class _Paths:

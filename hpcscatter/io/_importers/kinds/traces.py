@@ -72,7 +72,8 @@ def read_traces(scan: Scan) -> Measurements:
     sampled, channel = _sample(scans, apart)
     signal, noise = _powers(sampled)
     bins = _chosen_bins(signal, noise, spectrum, options, shape[0] * shape[1])
-    acquisition = replace(set_up, wavenumbers=spectrum[bins])
+    hertz = frequencies[bins] / options.units.seconds if options.units else None
+    acquisition = replace(set_up, wavenumbers=spectrum[bins], frequencies=hertz)
     check_size("the field", acquisition.shape)
     window = found = None
     if fixed := all(isinstance(each, Points) for each in (set_up.illumination, set_up.detection)):
@@ -105,7 +106,7 @@ def read_traces(scan: Scan) -> Measurements:
     scale = _pulse(acquisition, incident)[:, None, None]
     for each in spectra:
         each.values[...] /= scale
-    labels = read_labels(entries)
+    labels = {**read_labels(entries), "pulsed": True}
     if len(spectra) == 1:
         return Measurements(acquisition, total=total, **labels)
     total -= incident
@@ -133,11 +134,13 @@ def _warming(acquisition: Acquisition, total: Array, water: Survey) -> Array | f
     """The factor that brings the water shot to the speed that the water had in the other scan."""
     later = survey(acquisition, total, unobstructed(acquisition), movable=False)
     change = later.stretch - water.stretch if later else 0.0
-    if not later or abs(change) < _LEAST_CLARITY * np.hypot(later.error, water.error):
+    paths = change * distances(acquisition.sources, acquisition.receivers)
+    phases = np.multiply.outer(acquisition.wavenumbers.real, paths)
+    # The object's echoes disturb these channels too, and could pass for a smaller change.
+    if not later or np.abs(phases).max() < later.left:
         return 1.0
     log.info("traces: the water's speed changed by %+.2g%% after the water shot", -100 * change)
-    paths = change * distances(acquisition.sources, acquisition.receivers)
-    return np.exp(1j * np.multiply.outer(acquisition.wavenumbers.real, paths))
+    return np.exp(1j * phases)
 
 
 def _upright(entries: Entries, name: str, options: Options) -> Entry:

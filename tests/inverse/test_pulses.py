@@ -1,0 +1,45 @@
+"""What the spectra of pulses add to a plan: a start from their arrivals, and a test for density."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from waves import SQUARE, bump, medium, ring
+
+import hpcscatter as hs
+from hpcscatter.inverse._starts.arrivals import ArrivalStart
+from hpcscatter.problem._antennas import direct_field
+
+
+def delayed(excess, wavenumbers):
+    """Pulses that cross a Gaussian of the index 1 + excess along straight rays."""
+    like = hs.Acquisition(wavenumbers, ring(48, 1.5), ring(48, 1.5), SQUARE)
+    starts, ends = (like.sources @ [1, 1j] - 0.1)[:, None], like.receivers @ [1, 1j] - 0.1
+    with np.errstate(all="ignore"):
+        misses = (starts * ends.conj()).imag / np.abs(ends - starts)
+    paths = excess * 0.4 * np.sqrt(np.pi) * np.exp(-((misses / 0.4) ** 2))
+    direct = [direct_field(each, like.illumination, like.detection) for each in like.wavenumbers]
+    signal = direct * (np.exp(1j * np.multiply.outer(wavenumbers, paths)) - 1)
+    return hs.Measurements(like, signal, pulsed=True)
+
+
+@pytest.mark.parametrize("excess", [0.08, -0.08])
+def test_arrivals_show_a_delay_of_several_periods(excess):
+    data = delayed(excess, np.linspace(300, 400, 12))
+    plan = hs.plan_inversion(delayed(excess, np.linspace(3, 4, 4)))
+    assert isinstance(plan.starts[0], ArrivalStart)
+    start = ArrivalStart().propose(data, plan, None)
+    truth = medium(lambda x, y: (1 + excess * np.exp(-((x - 0.1) ** 2 + y**2) / 0.16)) ** 2 - 1)
+    assert start.error(truth) < 0.05
+    assert ArrivalStart().propose(plan.data, plan, None) is None
+
+
+@pytest.mark.parametrize("slope", [0, -1])
+def test_the_data_say_whether_there_is_a_density(slope):
+    like = hs.Acquisition([2.5, 4, 6], ring(14), ring(14), SQUARE)
+    truth = medium(lambda x, y: 0.5 * bump(x, y))
+    truth = replace(truth, density=1 + slope * truth.q)
+    data = hs.simulate(truth, like, mesh="volume:48", noise=0.01)
+    result = hs.invert(hs.Measurements(like, data.scattered, pulsed=True), resolution=40)
+    assert (result.medium.density is not None) == bool(slope)
+    assert result.medium.error(truth) < 0.08
