@@ -17,7 +17,7 @@ from hpcscatter._cli.computing import (
     computing_options,
     print_forecast,
 )
-from hpcscatter._cli.data_options import add_data_arguments, read_data
+from hpcscatter._cli.data_options import add_data_arguments, add_material_argument, read_data
 from hpcscatter._errors import InputError, SolverError
 from hpcscatter._progress import log
 
@@ -112,7 +112,7 @@ def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
     media = group.add_mutually_exclusive_group()
     media.add_argument(
         "--family",
-        metavar="bumps|square|tissue[:FACTOR]",
+        metavar="bumps|square|tissue|head[:FACTOR]",
         help="built-in random media, perhaps with a factor on their contrast",
     )
     media.add_argument(
@@ -120,6 +120,7 @@ def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE|FILE.py:FUNCTION",
         help="your own: a medium file whose q is a stack, or a function(rng) that returns a Medium",
     )
+    add_material_argument(group, "the media's own")
     group.add_argument(
         "--mesh",
         metavar="M",
@@ -182,6 +183,7 @@ def _from_simulations(
         raise InputError(f"--trials is {trials}; give 0 or more")
     shared: dict[str, Any] = {
         "equipment": _equipment(args),
+        "material": args.material,
         "truer": "auto" if args.truer is None else args.truer,
         **computing_options(args, team),
     }
@@ -214,7 +216,8 @@ def _from_scans(args: argparse.Namespace, team: Team, stack: ExitStack) -> Error
     from hpcscatter.io._native.store import load_medium
 
     unused = {
-        name: getattr(args, name) for name in ("mesh", "truer", "only_useful", "trials", "resume")
+        name: getattr(args, name)
+        for name in ("mesh", "truer", "material", "only_useful", "trials", "resume")
     }
     for name, value in (unused | {"components": args.components != "auto"}).items():
         if value:

@@ -146,6 +146,7 @@ def _learned(
 ) -> ErrorModel:
     experiment = inputs.experiment
     shared = {"truer": experiment.truer, "equipment": experiment.equipment, **computing}
+    shared["material"] = experiment.inverting.get("material")
     own = experiment.media and open_media(experiment.media, inputs.paths[0].parent)
     with own or nullcontext(experiment.family) as media:
         model = learn(

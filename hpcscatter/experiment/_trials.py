@@ -26,6 +26,7 @@ from hpcscatter.mixture._fit import checked_seed
 from hpcscatter.problem._acquisition import Acquisition, at_wavenumbers
 from hpcscatter.problem._arrays import check_kind
 from hpcscatter.problem._error_model import ErrorModel
+from hpcscatter.problem._material import Material
 from hpcscatter.problem._measurements import Measurements, acquisition_of, rms_field
 from hpcscatter.problem._medium import Medium
 
@@ -37,6 +38,7 @@ def try_model(
     media: Media,
     *,
     like: Acquisition | Measurements | None = None,
+    material: str | Material | None = None,
     engine: Engine | None = None,
     truer: TruerModel | Engine | str = "auto",
     equipment: Equipment | None = None,
@@ -54,8 +56,8 @@ def try_model(
 
     Args:
         model: the error model.
-        media, engine, truer, equipment: as for `learn`. A sequence that has no media to spare
-            starts again from its first.
+        media, material, engine, truer, equipment: as for `learn`. A sequence that has no media to
+            spare starts again from its first.
         like: the set-up, by default the model's. What these data lack, the samples lack too.
         trials: the number of samples.
         noise: rms of the noise to add, over the rms field at each wavenumber.
@@ -84,7 +86,7 @@ def try_model(
         cheap = engine_argument(None if engine else model.mesh, engine)
         faults = Equipment() if equipment is None else equipment
         sampler = make_sampler(
-            whole, media, cheap, truer, faults, FEWEST_SAMPLES, team, solver, seed
+            whole, media, cheap, truer, faults, FEWEST_SAMPLES, team, solver, seed, material
         )
         if not isinstance(media, str) and isinstance(media, Sized) and len(media) < first + trials:
             log.info("trials: no media are left over, so these flatter the model")
@@ -97,6 +99,7 @@ def try_model(
 
         options: dict[str, Any] = {"engine": engine} if engine else {"mesh": model.mesh}
         options |= {
+            "material": material,
             "comm": comm,
             "ranks_per_solve": ranks_per_solve,
             "solver": solver,

@@ -10,6 +10,7 @@ from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._geometry import Grid
 from hpcscatter.problem._medium import Medium
+from hpcscatter.problem._phantoms import head, in_bath
 
 # Sides of `square`, where the domain's is 2: from one wavelength at κ = 10π to half the domain.
 _SQUARE_SIDES = (0.2, 1.0)
@@ -67,7 +68,8 @@ def tissue(rng: np.random.Generator, *axes: Array) -> Array:
     return q
 
 
-FAMILIES = {"bumps": bumps, "square": square, "tissue": tissue}
+_CONTRASTS = {"bumps": bumps, "square": square, "tissue": tissue}
+FAMILIES = (*_CONTRASTS, "head")
 
 
 def family(
@@ -81,8 +83,10 @@ def family(
     unit = [np.linspace(-1, 1, len(along)) for along in grid.axes]
 
     def draw(rng: np.random.Generator) -> Medium:
+        if name == "head":
+            return in_bath(head, acquisition, grid, rng, contrast)
         for _ in range(_MOST_DRAWS):
-            if (q := contrast * FAMILIES[name](rng, *unit)).real.min() > -1:
+            if (q := contrast * _CONTRASTS[name](rng, *unit)).real.min() > -1:
                 return Medium.on_grid(grid, q)
         raise InputError(f"{contrast:g} times the family {name} keeps reaching q = -1; lower that")
 

@@ -21,7 +21,7 @@ from hpcscatter.learning._fitting import (
     model_of,
     require_room,
 )
-from hpcscatter.learning._media import FEWEST_SAMPLES, Media, training_media
+from hpcscatter.learning._media import FEWEST_SAMPLES, Media, made_of, training_media
 from hpcscatter.learning._sampling import Sampler, collect_samples
 from hpcscatter.learning._truer import TruerModel, truer_model
 from hpcscatter.learning._useful import padded, useful_wavenumbers
@@ -30,6 +30,7 @@ from hpcscatter.mixture._fit import checked_components, checked_seed
 from hpcscatter.problem._acquisition import Acquisition, at_wavenumbers, domain_of
 from hpcscatter.problem._arrays import Array, check_kind, checked_array
 from hpcscatter.problem._error_model import ErrorModel
+from hpcscatter.problem._material import Material
 from hpcscatter.problem._measurements import Measurements, acquisition_of
 
 
@@ -46,6 +47,7 @@ def learn(
     like: Acquisition | Measurements,
     media: Media,
     *,
+    material: str | Material | None = None,
     mesh: str = "auto",
     engine: Engine | None = None,
     truer: TruerModel | Engine | str = "auto",
@@ -64,9 +66,10 @@ def learn(
 
     Args:
         like: the set-up, or data that were measured with it.
-        media: "bumps", "square" or "tissue", perhaps times a factor, as in "bumps:0.5"; a
+        media: "bumps", "square", "tissue" or "head", perhaps times a factor, as in "bumps:0.5"; a
             sequence of media; or a function that draws a medium with the NumPy generator that
             it is given, and uses no other source of randomness.
+        material: how the media vary with frequency, as for `simulate`.
         mesh: the built-in engine that inversions will use.
         engine: an `Engine` of your own, in place of that.
         truer: the model that stands for the truth: a `TruerModel` or its text, or an engine.
@@ -101,7 +104,9 @@ def learn(
         number, seed = checked_components(components), checked_seed(seed)
         equipment = Equipment() if equipment is None else equipment
         cheap = engine_argument(mesh, engine)
-        sampler = make_sampler(like, media, cheap, truer, equipment, count, team, solver, seed)
+        sampler = make_sampler(
+            like, media, cheap, truer, equipment, count, team, solver, seed, material
+        )
         acquisition, count = sampler.acquisition, sampler.media.count
         wavenumbers = list(range(acquisition.shape[0]))
         require_room(acquisition, count, number, team, kept=COPIES_WITH_FIELDS * len(wavenumbers))
@@ -147,6 +152,7 @@ def make_sampler(
     team: Team,
     solver: str,
     seed: int,
+    material: str | Material | None = None,
 ) -> Sampler:
     """Check the arguments of `learn`."""
     acquisition, truth = acquisition_of(like), truer_model(truer)
@@ -154,6 +160,8 @@ def make_sampler(
     check_applies(equipment, acquisition)
     varies = bool(truth.height or truth.density or not is_exact(equipment))
     training = training_media(media, acquisition, count, seed, reuse=varies)
+    if material is not None:
+        training = made_of(training, material, acquisition)
     sampler = Sampler(acquisition, training, engine, truth, equipment, team, solver, seed)
     if not sampler.differ:
         raise InputError(

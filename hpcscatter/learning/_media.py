@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter.learning._families import FAMILIES, family
 from hpcscatter.problem._acquisition import Acquisition
+from hpcscatter.problem._law_choice import material_named, name_of_law, with_material
+from hpcscatter.problem._material import Material
 from hpcscatter.problem._medium import Medium
 
 Media = str | Sequence[Medium] | Callable[[np.random.Generator], Medium]
@@ -66,11 +68,21 @@ def training_media(
     return TrainingMedia(count, take, _digest(map(take, range(min(count, len(stack))))))
 
 
+def made_of(media: TrainingMedia, material: str | Material, like: Acquisition) -> TrainingMedia:
+    """The media as they are at the highest wavenumber, with this law for the others."""
+    law = material_named(material, like)
+    return replace(
+        media,
+        draw=lambda index: with_material(media.draw(index), law, like),
+        name=f"{media.name} of {name_of_law(law)}",
+    )
+
+
 def named_family(text: str) -> tuple[str, float]:
     """Read "bumps", or "bumps:0.6" for 0.6 times its contrast."""
     name, colon, number = text.partition(":")
     if name not in FAMILIES:
-        raise InputError(f"there is no family {name!r}; choose {' or '.join(FAMILIES)}")
+        raise InputError(f"there is no family {name!r}; choose from {', '.join(FAMILIES)}")
     try:
         contrast = float(number) if colon else 1.0
     except ValueError:
@@ -116,7 +128,7 @@ def _checked_count(count: object) -> int:
 def _digest(media: Iterable[Medium]) -> str:
     digest = hashlib.sha256()
     for medium in media:
-        for values in (*medium.grid.axes, medium.q, medium.density):
+        for values in (*medium.grid.axes, medium.q, medium.density, medium.maps):
             if values is None:
                 continue
             # Single precision, so that another node's last bits rarely make another set.

@@ -97,14 +97,13 @@ class Sampler:
             if self._team.group.sum(int(stop_reason() is not None)):
                 return true[:0], modelled[:0]
             which, (real, gains) = wavenumbers[slot], faults[row]
-            field = modelled[row, slot] = self.cheap.evaluate(
-                self._as_modelled(drawn[row]), [which]
-            )[0]
+            medium = drawn[row].at(self.acquisition.background(which))
+            field = modelled[row, slot] = self.cheap.evaluate(self._as_modelled(medium), [which])[0]
             if not self._same_waves:
                 if moves_waves(self.equipment):
                     self._true.acquisition = true_acquisition(self.truer, real, self._dense)
                 rng = stream(seed, indices[row], TRUER_STREAM)
-                field = self._true.evaluate(true_medium(self.truer, drawn[row], rng), [which])[0]
+                field = self._true.evaluate(true_medium(self.truer, medium, rng), [which])[0]
             if not as_recorded:
                 wavenumber = self.acquisition.wavenumbers[which]
                 gains = np.exp(-1j * wavenumber * delays(real, self.acquisition))

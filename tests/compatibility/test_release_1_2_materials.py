@@ -21,7 +21,8 @@ from hpcscatter.problem import (
 COMMANDS = [
     "convert data.h5 -o wet.h5 --bath 20 0.2",
     "simulate medium.h5 --like data.h5 --bath 20 0.2 --material debye -o scan.h5",
-    "learn --like scan.h5 --bath 20 0.2 --family bumps:0.3 --mesh triangles:200 --count 3 -o m.h5",
+    "learn --like scan.h5 --bath 20 0.2 --family head --material debye --mesh triangles:200 "
+    "--count 3 --trials 0 -o model.h5",
     "invert scan.h5 --bath 20 0.2 --material debye:1e-11 --resolution 9 --no-figure -o result.h5",
 ]
 ANGLES = np.arange(6.0)
