@@ -1,6 +1,6 @@
 """A test of derivatives, for the parts that users write."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -10,7 +10,14 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter.forward._engine import Engine
 from hpcscatter.forward._operator import ForwardOperator
-from hpcscatter.inverse._protocols import Instrument, Likelihood, Prior, ProximalPrior
+from hpcscatter.inverse._model.modes import to_modes
+from hpcscatter.inverse._protocols import (
+    AnalysisPrior,
+    Instrument,
+    Likelihood,
+    Prior,
+    ProximalPrior,
+)
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._arrays import Array, check_kind, checked_array
 from hpcscatter.problem._measurements import Measurements
@@ -33,6 +40,7 @@ def check_derivatives(
 
     Derivatives are compared with finite differences, adjoints with their operators, and a
     curvature must be symmetric and not negative. A proximal map must find its minimum.
+    `Plan.check` does the same for every part of a plan, and chooses the points itself.
 
     Args:
         part: what to test.
@@ -60,31 +68,34 @@ def check_derivatives(
     if isinstance(part, Engine):
         errors = _check_engine(part, at, like, rng)
     elif isinstance(part, Instrument):
-        errors = _check_instrument(part, checked_array("at", at).astype(complex), rng)
+        errors = check_instrument(part, dict(enumerate(checked_array("at", at) + 0j)), rng)
     elif isinstance(part, Prior):
-        errors = _check_smooth(part, checked_array("at", at), rng)
+        errors = check_smooth(part, checked_array("at", at), rng)
     elif isinstance(part, ProximalPrior):
-        errors = _check_proximal(part, checked_array("at", at), rng)
+        errors = check_proximal(part, checked_array("at", at), rng)
     else:
         raise InputError(
             f"a {type(part).__name__} has the methods of no Engine (cost, build), Instrument "
             "(read, jvp, vjp), Likelihood or Prior (value, gradient, curvature), or ProximalPrior "
             "(value, proximal)"
         )
-    if failed := [
-        f"{name} by {error:.2g}" for name, error in errors.items() if not error <= tolerance
-    ]:
-        raise InputError(f"{type(part).__name__} is off in its {', and its '.join(failed)}")
+    refuse_errors(type(part).__name__, errors, tolerance)
     return errors
+
+
+def refuse_errors(name: str, errors: dict[str, float], tolerance: float) -> None:
+    failed = [f"{test} by {size:.2g}" for test, size in errors.items() if not size <= tolerance]
+    if failed:
+        raise InputError(f"{name} is off in its {', and its '.join(failed)}")
 
 
 def _check_engine(engine: Engine, at: Any, like: Any, rng: np.random.Generator) -> dict[str, float]:
     check_kind("at", at, Medium)
     with closing(ForwardOperator(like, engine=engine)) as operator:
         operator.index, dense = refractive_index(at.q), operator.acquisition.physics == "acoustic"
-        change, density = _draw(rng, at.q + 0j), 1 if at.density is None else at.density
+        change, density = draw_like(rng, at.q + 0j), 1 if at.density is None else at.density
         if dense:
-            change = np.stack([change, _draw(rng, at.q.real)])
+            change = np.stack([change, draw_like(rng, at.q.real)])
 
         def fields(step: float) -> Array:
             if dense:
@@ -92,40 +103,48 @@ def _check_engine(engine: Engine, at: Any, like: Any, rng: np.random.Generator) 
                 return operator.evaluate(Medium.on_grid(at.grid, *moved))
             return operator.evaluate(replace(at, q=at.q + step * change))
 
-        weights = _draw(rng, fields(0))
-        slope, pulled = operator.jvp(change), operator.vjp(weights)
-        return {"jvp": _slope(fields, slope), "vjp": _adjoint(weights, slope, pulled, change)}
+        weights = draw_like(rng, fields(0))
+        slope, back = operator.jvp(change), operator.vjp(weights)
+        return {
+            "jvp": slope_error(fields, slope),
+            "vjp": adjoint_error(weights, slope, back, change),
+        }
 
 
-def _check_instrument(part: Instrument, at: Array, rng: np.random.Generator) -> dict[str, float]:
+def check_instrument(
+    part: Instrument, inputs: Mapping[int, Array], rng: np.random.Generator
+) -> dict[str, float]:
+    """`inputs` has the fields of some wavenumbers, by their indices."""
+
     def read(fields: Array) -> Array:
-        return np.array([part.read(each, which) for which, each in enumerate(fields)])
+        return np.array(list(map(part.read, fields, inputs)))
 
-    change, weights, every = _draw(rng, at), _draw(rng, read(at)), range(len(at))
-    slope = np.array([part.jvp(at[which], change[which], which) for which in every])
-    pulled = np.array([part.vjp(at[which], weights[which], which) for which in every])
+    at = np.array([*inputs.values()])
+    change, weights = draw_like(rng, at), draw_like(rng, read(at))
+    slope = np.array(list(map(part.jvp, at, change, inputs)))
+    back = np.array(list(map(part.vjp, at, weights, inputs)))
     _check_shapes(weights[0], jvp=slope[0])
-    _check_shapes(at[0], vjp=pulled[0])
+    _check_shapes(at[0], vjp=back[0])
     return {
-        "jvp": _slope(lambda step: read(at + step * change), slope),
-        "vjp": _adjoint(weights, slope, pulled, change),
+        "jvp": slope_error(lambda step: read(at + step * change), slope),
+        "vjp": adjoint_error(weights, slope, back, change),
     }
 
 
-def _check_smooth(part: Prior, at: Array, rng: np.random.Generator) -> dict[str, float]:
-    change, other = _draw(rng, at), _draw(rng, at)
+def check_smooth(part: Prior | Likelihood, at: Array, rng: np.random.Generator) -> dict[str, float]:
+    change, other = draw_like(rng, at), draw_like(rng, at)
     gradient = part.gradient(at)
     product, mirrored = part.curvature(at, change), part.curvature(at, other)
     _check_shapes(at, gradient=gradient, curvature=product)
     slope = np.vdot(gradient, change).real
     negative = float(np.vdot(change, product).real < 0)
     return {
-        "gradient": _slope(lambda step: part.value(at + step * change), slope),
-        "curvature": max(_adjoint(other, product, mirrored, change), negative),
+        "gradient": slope_error(lambda step: part.value(at + step * change), slope),
+        "curvature": max(adjoint_error(other, product, mirrored, change), negative),
     }
 
 
-def _check_proximal(part: ProximalPrior, at: Array, rng: np.random.Generator) -> dict[str, float]:
+def check_proximal(part: ProximalPrior, at: Array, rng: np.random.Generator) -> dict[str, float]:
     """No point on the way to the start, or to a random place, may do better."""
     step = float(np.vdot(at, at).real / (10 * abs(part.value(at)) or 1))
     found = part.proximal(at, step)
@@ -134,9 +153,16 @@ def _check_proximal(part: ProximalPrior, at: Array, rng: np.random.Generator) ->
     def cost(point: Array) -> float:
         return float(np.vdot(point - at, point - at).real / 2 + step * part.value(point))
 
-    ways = (at - found, found - at, -found, _draw(rng, at))
+    ways = (at - found, found - at, -found, draw_like(rng, at))
     best = min(cost(found + size * way) for way in ways for size in (0.1, *_STEPS))
-    return {"proximal": max(0.0, 1 - best / cost(found))}
+    errors = {"proximal": max(0.0, 1 - best / cost(found))}
+    if isinstance(part, AnalysisPrior):
+        forth = part.transform(at)
+        weights = part.transform(draw_like(rng, at))
+        errors["transpose"] = adjoint_error(weights, forth, part.transpose(weights), at)
+        product = to_modes(part.transpose(forth))
+        errors["gram"] = relative_gap(product, part.gram(at.shape) * to_modes(at))
+    return errors
 
 
 def _check_shapes(wanted: Array, **returned: Array) -> None:
@@ -145,7 +171,7 @@ def _check_shapes(wanted: Array, **returned: Array) -> None:
             raise InputError(f"{name} returns the shape {np.shape(values)}, not {wanted.shape}")
 
 
-def _draw(rng: np.random.Generator, like: Array) -> Array:
+def draw_like(rng: np.random.Generator, like: Array) -> Array:
     """A random array of the same shape, type and size."""
     values = rng.normal(size=like.shape)
     if np.iscomplexobj(like):
@@ -153,17 +179,19 @@ def _draw(rng: np.random.Generator, like: Array) -> Array:
     return values * (np.sqrt(np.mean(np.abs(like) ** 2)) or 1)
 
 
-def _slope(function: Callable[[float], Any], claimed: Any) -> float:
-    return min(_gap((function(step) - function(-step)) / (2 * step), claimed) for step in _STEPS)
+def slope_error(function: Callable[[float], Any], claimed: Any) -> float:
+    return min(
+        relative_gap((function(step) - function(-step)) / (2 * step), claimed) for step in _STEPS
+    )
 
 
-def _adjoint(weights: Array, pushed: Array, pulled: Array, change: Array) -> float:
+def adjoint_error(weights: Array, forth: Array, back: Array, change: Array) -> float:
     """Over the size that chance gives such a product, since the product itself may be tiny."""
-    gap = abs(float(np.vdot(weights, pushed).real) - float(np.vdot(pulled, change).real))
-    chance = np.linalg.norm(weights) * np.linalg.norm(pushed) / np.sqrt(np.size(pushed))
+    gap = abs(float(np.vdot(weights, forth).real) - float(np.vdot(back, change).real))
+    chance = np.linalg.norm(weights) * np.linalg.norm(forth) / np.sqrt(np.size(forth))
     return float(gap and gap / max(chance, gap))
 
 
-def _gap(found: Any, claimed: Any) -> float:
+def relative_gap(found: Any, claimed: Any) -> float:
     gap = np.linalg.norm(np.ravel(found - claimed))
     return float(gap and gap / max(np.linalg.norm(np.ravel(each)) for each in (found, claimed)))

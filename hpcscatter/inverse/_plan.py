@@ -165,6 +165,23 @@ class Plan:
 
         return run_plan(self, checkpoint, resume, comm, ranks_per_solve)
 
+    def check(
+        self, *, comm: Communicator | Team | None = None, tolerance: float = 1e-4
+    ) -> dict[str, dict[str, float]]:
+        """Test every part: its derivatives, their adjoints, and that all ranks agree on it.
+
+        It takes about ten solves of the whole scan, so use a small one.
+
+        Returns:
+            For each part, the relative error that each test found.
+
+        Raises:
+            InputError: if one exceeds the `tolerance`. The message names the part and the test.
+        """
+        from hpcscatter.inverse._run.contracts import check_plan
+
+        return check_plan(self, comm, tolerance)
+
     def summary(self) -> dict[str, str]:
         """Return each part in words. A result keeps this as `settings["plan"]`."""
         acquisition, priors = self.data.acquisition, (self._smooth_prior, self._rough_prior)

@@ -33,6 +33,7 @@ def test_a_plan_is_changed_and_run():
         schedule=hs.inverse.Schedule(stages=[[0, 1]], windowed=False),
     )
     assert isinstance(changed.prior, hs.inverse.AnalysisPrior) and "Flat" in str(changed)
+    assert changed.check(comm=None, tolerance=1e-3)
     result = changed.run(checkpoint=None, resume=False, comm=None, ranks_per_solve=1)
     assert result.settings["plan"] == changed.summary() and len(result.history) == 1
     assert result.medium.error(BUMP) < 0.3 and hs.forecast("invert", changed).seconds > 0
