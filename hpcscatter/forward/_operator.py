@@ -33,6 +33,7 @@ class _Solved(NamedTuple):
     setting: tuple[object, ...]
     fields: Array
     pooled: bool = False
+    extrapolated: bool = False
 
 
 class ForwardOperator:
@@ -202,6 +203,26 @@ class ForwardOperator:
                     raise failure
         elif failure is None:
             self._cache.release()
+
+    def _extrapolate(self, medium: Medium, change: Array) -> None:
+        """Take F + J·change for the fields of a medium close by, and keep J for its derivative.
+
+        That spares a solve. It is done only from solved fields, so that errors never add up.
+        """
+        if any(self._solved[which].extrapolated for which in self._active):
+            return
+        for which, slope in zip(self._active, self.jvp(change), strict=True):
+            known, kept = self._solved[which], self._current.get(which)
+            fields = known.fields + slope
+            self._solved[which] = known._replace(medium=medium, fields=fields, extrapolated=True)
+            if kept and kept.medium is known.medium:
+                kept.medium = medium
+
+    def _forget_extrapolations(self) -> None:
+        """The next `evaluate` solves for those fields."""
+        for which, known in self._solved.items():
+            if known.extrapolated:
+                self._solved[which] = known._replace(setting=(), extrapolated=False)
 
     def _start_afresh(self) -> None:
         """Forget every field, so that the next ones do not depend on what came before."""

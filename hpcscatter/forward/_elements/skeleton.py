@@ -112,9 +112,10 @@ class SkeletonMesh(SpectralMesh):
 
         def apply(fields: Array) -> Array:
             skeleton = fields[near.size :]
-            sides = skeleton[self._sides]
-            passed_on = batched(blocks, sides)
-            passed_on[sharp] = batched(second, batched(first, sides[sharp]))
+            passed_on = np.empty((*self._sides.shape, fields.shape[1]), fields.dtype)
+            for some in batches(self._count):
+                passed_on[some] = batched(blocks[some], skeleton[self._sides[some]])
+            passed_on[sharp] = batched(second, batched(first, skeleton[self._sides[sharp]]))
             sources = np.zeros(fields.shape, fields.dtype)
             np.multiply(on_sides[:, None], skeleton, out=sources[near.size :])
             sources[near.size :] += self._add_sides(passed_on)
@@ -133,9 +134,12 @@ class SkeletonMesh(SpectralMesh):
             in_near = in_near + near.products(*pair)
             first, second = (fields[near.size :] for fields in pair)
             on_sides += np.einsum("ps,ps->p", first, second)
-            first, second = first[self._sides], second[self._sides]
-            outer += first @ second.transpose(0, 2, 1)
-            inside = (batched(response[sharp], sides[sharp]) for sides in (first, second))
+            for some in batches(self._count):
+                sides = self._sides[some]
+                outer[some] += first[sides] @ second[sides].transpose(0, 2, 1)
+            inside = (
+                batched(response[sharp], each[self._sides[sharp]]) for each in (first, second)
+            )
             in_sharp += np.einsum("eis,eis->ei", *inside)
         inner = np.empty(response.shape[:2], kind)
         for some in batches(self._count):

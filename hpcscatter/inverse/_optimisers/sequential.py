@@ -10,6 +10,7 @@ import numpy as np
 from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._model.modes import to_modes
 from hpcscatter.inverse._optimisers.gauss_newton import Effort, GaussNewton, Outcome
+from hpcscatter.inverse._priors.choice import Penalty
 from hpcscatter.inverse._priors.gaussian import Information
 from hpcscatter.problem._arrays import Array
 
@@ -23,6 +24,32 @@ _TRUST = 1 / 3
 
 class Sequential(GaussNewton):
     effort, settling, each_part = WINDOW, WINDOW, True
+
+    # The next window's wavenumber; 0 in the last.
+    _following = 0.0
+
+    def stage(self, estimate: Estimate, added: list[int], following: float) -> float:
+        top = self._misfit.operator.acquisition.wavenumbers[added[-1]].real
+        self._following = following if following > top else 0.0
+        return super().stage(estimate, added, following)
+
+    def _search(self, estimate: Estimate, penalty: Penalty, change: Array) -> Outcome:
+        """A window's last step needs no solve if its second-order terms are below the noise.
+
+        The next window starts with a solve, and so does the check of the final image.
+        """
+        misfit, space = self._misfit, self._space
+        phase = self._following * self._path_change(change)
+        noise = min(
+            np.sqrt(each.variance / each.power) for each in misfit.likelihoods if each.power
+        )
+        if estimate.earlier and self._agree(0 < phase**2 / 2 < noise):
+            image = space.clip(estimate.image + change)
+            misfit.operator._extrapolate(space.medium(image), space.change(image - misfit.image))
+        outcome = super()._search(estimate, penalty, change)
+        if not self.is_settled(outcome, self._following):
+            misfit.operator._forget_extrapolations()
+        return outcome
 
     def is_settled(self, outcome: Outcome, following: float) -> bool:
         return super().is_settled(outcome, following) and outcome.gain < _NEAR_THE_NOISE
