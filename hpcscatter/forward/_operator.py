@@ -241,6 +241,10 @@ class ForwardOperator:
         parts = (split_evenly(sources, self._team.size, rank) for rank in range(self._team.size))
         self._shares = [dict.fromkeys(range(count), part) if part else {} for part in parts]
 
+    def _keep_all_maps(self) -> None:
+        """For products with every wavenumber at once, after the windows."""
+        self._most_kept = self.acquisition.shape[0]
+
     def _guard(self) -> AbstractContextManager[None]:
         return self._team.guard() if self._owns_team else nullcontext()
 

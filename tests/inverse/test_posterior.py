@@ -11,7 +11,7 @@ from hpcscatter import Acquisition, Matern, Medium
 from hpcscatter._parallel.team import Team
 from hpcscatter.inverse._likelihoods.mixture import MixtureLikelihood
 from hpcscatter.inverse._model.modes import cell_variance
-from hpcscatter.inverse._posterior import laplace
+from hpcscatter.inverse._posterior import laplace, projection
 from hpcscatter.inverse._posterior.fitted_prior import prior_ratios
 from hpcscatter.inverse._posterior.mcmc import chain_statistics
 from hpcscatter.problem._error_model import Dependence
@@ -86,6 +86,22 @@ def test_products_alone_give_the_same_bars(monkeypatch, solver):
     assert result.uncertainty.q_std == pytest.approx(dense_deviation(result)[0], rel=0.02)
 
 
+@pytest.mark.parametrize("absorbing", [False, True])
+def test_probes_give_the_same_bars_to_a_tenth(monkeypatch, absorbing):
+    monkeypatch.setattr(laplace, "MOST_MODES", 0)
+    data = measured(like=set_up([4, 7, 10], 20, 24), noise=0.1)
+    result = invert(data, mesh="spectral:6:5", resolution=22, absorbing=absorbing)
+    expected = dense_deviation(result)
+    ratios = image_of(result.uncertainty.q_std, len(expected)) / expected
+    assert "probes" in result.uncertainty.notes[0] and np.sqrt(np.mean((ratios - 1) ** 2)) < 0.1
+
+
+def test_forming_the_hessian_obeys_a_stop(monkeypatch):
+    monkeypatch.setattr(projection, "stop_reason", lambda: "a test")
+    with pytest.raises(hpcscatter.Interrupted):
+        invert(measured(like=set_up([2], 3)), mesh=CHEAP)
+
+
 def test_the_bars_vanish_outside_the_support():
     result = invert(waves.data(), mesh=CHEAP, support=medium(lambda x, y: 1.0 * (x > -0.5)))
     inside = np.tile(result.medium.x > -0.5, (12, 1))
@@ -97,8 +113,8 @@ def test_the_bars_vanish_outside_the_support():
 
 def test_truncation_and_tv_are_reported(monkeypatch):
     monkeypatch.setattr(laplace, "MOST_MODES", 30)
-    notes = " ".join(invert(waves.data(), prior="tv").uncertainty.notes)
-    assert "truncated" in notes and "not calibrated" in notes
+    assert "not calibrated" in " ".join(invert(waves.data(), prior="tv").uncertainty.notes)
+    assert "truncated" in " ".join(invert(waves.data(), mesh=CHEAP, mcmc=20).uncertainty.notes)
 
 
 def test_the_chain_agrees_with_the_bars(tmp_path):

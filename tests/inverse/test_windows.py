@@ -160,3 +160,9 @@ def test_a_dropped_map_is_freed_before_the_next_is_solved(monkeypatch):
     counts = count_maps(monkeypatch, weakref.WeakSet())
     simulate(TRUTH, Acquisition([2, 3, 4], ring(8), ring(8), SQUARE))
     assert counts == [1, 1, 1]
+
+
+def test_an_absorbing_scan_in_windows_has_error_bars(large):
+    result = invert(scan(), **OPTIONS | {"absorbing": True, "uncertainty": True})
+    errors = result.medium.q.real - TRUTH.sample(result.medium.x, result.medium.y).real
+    assert 0.3 < np.sqrt(np.mean((errors / result.uncertainty.q_std.real) ** 2)) < 2

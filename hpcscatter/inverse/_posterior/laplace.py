@@ -14,13 +14,13 @@ from the image, which is then not quite the posterior's mean.
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
 from hpcscatter.forward._eigenpairs import eigenpairs_above, leading_eigenpairs
 from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._model.modes import cell_variance, from_modes, to_modes
 from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._posterior.fitted_prior import prior_ratios
+from hpcscatter.inverse._posterior.probing import probe_posterior, variance_at_nodes
 from hpcscatter.inverse._posterior.projection import (
     MOST_PARAMETERS,
     can_form_hessian,
@@ -123,16 +123,11 @@ class Laplace:
         return from_modes(stacked).reshape(white.shape)
 
     def summary(self) -> Uncertainty:
-        space, image = self.objective.space, self.estimate.image
-        variance = self._pointwise_variance() + self.shift**2
-        deviation = np.sqrt(variance + cell_variance(space.clip(image)))
-        white = np.random.default_rng(self.objective.seed).normal(size=(_SAMPLES, *image.shape))
-        return Uncertainty(
-            q_std=space.deviation(space.masked(deviation)),
-            spectrum=self._values,
-            samples=np.array([space.medium(draw).q for draw in image + self.offset(white)]),
-            notes=tuple(self._notes()),
+        white = np.random.default_rng(self.objective.seed).normal(
+            size=(_SAMPLES, *self.shift.shape)
         )
+        variance, draws = self._pointwise_variance() + self.shift**2, self.offset(white)
+        return _summary(self.objective, variance, draws, self._values, self._notes())
 
     def _pointwise_variance(self) -> Array:
         """The rows' sums of squares of L, which has no cancellation, unlike C less an update."""
@@ -145,11 +140,7 @@ class Laplace:
                 units = np.zeros((len(some), variance.size))
                 units[np.arange(len(some)), some] = 1
                 variance += np.sum(self.offset(units.reshape(-1, *shape)) ** 2, axis=0)
-        rest = ~self._chosen * self._deviations**2
-        for axis in range(1, len(shape)):
-            squares = fft.dct(np.eye(shape[axis]), axis=0, norm="ortho") ** 2
-            rest = (rest.swapaxes(axis, -1) @ squares).swapaxes(axis, -1)
-        return team.sum(variance) + rest
+        return team.sum(variance) + variance_at_nodes(~self._chosen * self._deviations**2)
 
     def _notes(self) -> list[str]:
         notes = [
@@ -169,25 +160,54 @@ class Laplace:
                 f"eigenvalues up to about {self._left_out[0]:.2g}, keep only the Hessian's "
                 "diagonal. Fine detail is less certain than the bars say."
             )
-        prior = self.objective.prior
-        if prior.sharp:
-            notes.append(
-                "The image has a rough prior, such as TV, but the bars have the Gaussian one from "
-                "before it. They show what the data alone leave open, detail finer than the waves "
-                "included. They do not give TV's belief in flat regions, or how far an edge may "
-                "be out of place, and they are not calibrated intervals for this image."
-            )
-        elif prior.smooth is not None:
-            notes.append("The bars take a stationary Gaussian prior in place of your own.")
-        elif prior.fitted:
-            notes.append(
-                "The bars allow for the prior having been fitted to the data. It is the same "
-                "everywhere, so if the object has sharp edges, the bars are too narrow at those "
-                "and wider than they need be elsewhere."
-            )
         misfit = self.objective.misfit
         if misfit.nuisance.size > MOST_PARAMETERS and can_form_hessian(misfit):
             notes.append("The bars take the fitted gains as known, which makes them too narrow.")
-        if self.objective.space.bounded:
-            notes.append("The bars ignore the bounds on q; the samples are clipped to them.")
+        if self.objective.prior.fitted:
+            notes.append("The bars allow for the prior having been fitted to the data.")
         return notes
+
+
+def error_bars(objective: Objective, estimate: Estimate) -> Uncertainty:
+    """From the eigenpairs if they are few enough, and else from probes. Collective."""
+    misfit, variances = objective.misfit, objective.prior.gaussian(estimate).variances
+    curvature = misfit.curvature([objective.seed, estimate.steps])
+    gains = curvature.whole * variances
+    few = np.sum(gains > 1) <= (MOST_MODES if can_form_hessian(misfit) else _MOST_MATRIX_FREE)
+    if misfit.team.agree(few):
+        return Laplace(objective, estimate).summary()
+    variance, draws = probe_posterior(objective, 1 / variances, curvature.whole, _SAMPLES)
+    note = (
+        f"The data resolve too many modes for eigenpairs, so the bars come from {_SAMPLES} random "
+        "probes. They are local averages, good to about a tenth, and take the prior as "
+        "known. The spectrum is that of the Hessian's diagonal."
+    )
+    return _summary(objective, variance, draws, np.sort(gains[gains > _CUT_OFF])[::-1], [note])
+
+
+def _summary(
+    objective: Objective, variance: Array, draws: Array, spectrum: Array, notes: list[str]
+) -> Uncertainty:
+    space, prior, image = objective.space, objective.prior, objective.misfit.image
+    if prior.sharp:
+        notes.append(
+            "The image has a rough prior, such as TV, but the bars have the Gaussian one from "
+            "before it. They show what the data alone leave open, detail finer than the waves "
+            "included. They do not give TV's belief in flat regions, or how far an edge may "
+            "be out of place, and they are not calibrated intervals for this image."
+        )
+    elif prior.smooth is not None:
+        notes.append("The bars take a stationary Gaussian prior in place of your own.")
+    elif prior.fitted:
+        notes.append(
+            "The prior is the same everywhere, so if the object has sharp edges, the bars are too "
+            "narrow at those and wider than they need be elsewhere."
+        )
+    if space.bounded:
+        notes.append("The bars ignore the bounds on q; the samples are clipped to them.")
+    return Uncertainty(
+        q_std=space.deviation(space.masked(np.sqrt(variance + cell_variance(image)))),
+        spectrum=spectrum,
+        samples=np.array([space.medium(draw).q for draw in image + draws]),
+        notes=tuple(notes),
+    )

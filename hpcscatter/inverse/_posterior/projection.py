@@ -6,6 +6,8 @@ The finite elements give whole blocks of J for far less, so with them H is forme
 
 import numpy as np
 
+from hpcscatter._errors import Interrupted
+from hpcscatter._parallel.stopping import stop_reason
 from hpcscatter._progress import Progress
 from hpcscatter.forward._elements.blocks import jacobian_blocks, receiver_modes
 from hpcscatter.forward._elements.engine import FiniteElements
@@ -25,6 +27,7 @@ def can_form_hessian(misfit: Misfit) -> bool:
     return (
         isinstance(operator.engine, FiniteElements)
         and isinstance(operator.acquisition.detection, Points | FarField)
+        and not operator._by_sources
         and operator.acquisition.physics == "scalar"
         and not any(map(np.ndim, misfit.space.derivative(misfit.image)))
     )
@@ -62,6 +65,9 @@ def projected_hessian(
                 block = np.hstack([slope * block for slope in slopes])
                 root = (axes * np.sqrt(np.maximum(values, 0))).T
                 waiting.append(root @ np.vstack([block.real, block.imag]))
+                # The workers have unequal shares, so they cannot look for a stop together.
+                if reason := stop_reason():
+                    raise Interrupted(f"stopped by {reason}")
                 if sum(map(len, waiting)) >= _ROWS_AT_ONCE:
                     _add_gram(hessian, waiting)
             progress.update(misfit.active.index(which) + 1, "forming the Hessian")

@@ -54,8 +54,7 @@ class Continuation:
         self._optimiser = optimiser = plan._optimiser.build(objective)
         self._coarsens = request.chosen == FiniteElements() and request.update == "newton"
         self._sequential = optimiser if isinstance(optimiser, Sequential) else None
-        # Error bars need the maps of all the wavenumbers at once.
-        if self._sequential and not (request.uncertainty or request.mcmc):
+        if self._sequential:
             self.misfit.operator._take_in_windows(max(map(len, self.stages)))
 
     @property

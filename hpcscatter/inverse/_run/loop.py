@@ -24,7 +24,7 @@ from hpcscatter.forward._engine import name_of
 from hpcscatter.inverse._compile.schedule import footprint_of
 from hpcscatter.inverse._learned.trust import with_or_without_model
 from hpcscatter.inverse._plan import Plan
-from hpcscatter.inverse._posterior.laplace import Laplace
+from hpcscatter.inverse._posterior.laplace import Laplace, error_bars
 from hpcscatter.inverse._posterior.mcmc import run_chains
 from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._run.identity import open_checkpoint
@@ -98,13 +98,15 @@ def _best_continuation(plan: Plan, checkpoint: Checkpoint, team: Team) -> Contin
 
 
 def _with_error_bars(result: Result, run: Continuation) -> Result:
-    request = run.request
-    if request.uncertainty or request.mcmc:
-        laplace = Laplace(run.objective, run.estimate)
-        result = replace(result, uncertainty=laplace.summary())
-        if request.mcmc:
-            result = replace(result, chains=run_chains(laplace, request.mcmc, run.objective.seed))
-    return result
+    steps, objective = run.request.mcmc, run.objective
+    if not (run.request.uncertainty or steps):
+        return result
+    objective.misfit.operator._keep_all_maps()
+    if not steps:
+        return replace(result, uncertainty=error_bars(objective, run.estimate))
+    laplace = Laplace(objective, run.estimate)
+    chains = run_chains(laplace, steps, objective.seed)
+    return replace(result, uncertainty=laplace.summary(), chains=chains)
 
 
 def _require_room(plan: Plan, team: Team) -> None:
