@@ -31,6 +31,7 @@ else:
     Communicator = Any
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 # Rows and columns of a matrix.
 Window = tuple[range, range]
 _SHARED = "_hpcscatter_shared"
@@ -215,6 +216,31 @@ class Team(Ranks):
         Ranks on unlike processors round differently, and could otherwise take different branches.
         """
         return value if self.world.size == 1 else self.on_root(lambda: value)
+
+    def side_by_side(
+        self, task: Callable[[Item, Communicator | None], T], items: Sequence[Item]
+    ) -> list[T]:
+        """Run independent jobs at once, and give all ranks their values. Call it within a guard.
+
+        The task gets an item and a communicator. That holds several workers only if there are
+        more of them than items.
+        """
+        parts, comm = min(self.size, len(items)), self.world.comm
+        if comm is None or parts < 2:
+            return [task(item, comm) for item in items]
+        part = self.rank * parts // self.size
+        self.synchronise()
+        own: Any = comm.Split(part, self.world.rank)
+        try:
+            values = [task(items[index], own) for index in split_evenly(len(items), parts, part)]
+            values = values if own.Get_rank() == 0 else []
+        except BaseException as error:
+            # So far only the ranks of this part know of it.
+            vars(error).pop(_SHARED, None)
+            raise
+        finally:
+            own.Free()
+        return [value for each in self.world.gather(values) for value in each]
 
     @contextmanager
     def guard(self) -> Iterator[None]:

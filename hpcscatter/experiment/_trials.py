@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcscatter._errors import InputError
 from hpcscatter._parallel.team import Communicator, open_team
-from hpcscatter._progress import Progress, log
+from hpcscatter._progress import log
 from hpcscatter.forward._choice import engine_argument
 from hpcscatter.forward._engine import Engine
 from hpcscatter.inverse._invert import invert
@@ -105,16 +105,16 @@ def try_model(
             "solver": solver,
             "seed": seed,
         }
-        progress, errors = Progress("trials", trials), []
+        jobs = []
         for index, clean in enumerate(fields, first):
             if (truth := sampler.medium(index)).q.any():
                 draws = complex_normal(stream(seed, index, NOISE_STREAM), clean.shape)
                 noisy = clean + noise * rms_field(clean)[:, None, None] * draws
                 data = Measurements(at_wavenumbers(whole, learned), noisy)
-                errors.append([_error_of(data, each, truth, options) for each in (None, model)])
-            done = index - first + 1
-            progress.update(done, f"{done} of {trials} fresh samples inverted", always=True)
-        tried = replace(model, trials=np.array(errors) if errors else None)
+                jobs += [(data, each, truth) for each in (None, model)]
+        log.info("trials: inverting %d fresh sample(s), without the model and with it", trials)
+        errors = team.side_by_side(lambda job, own: _error_of(*job, options | {"comm": own}), jobs)
+        tried = replace(model, trials=np.reshape(errors, (-1, 2)) if errors else None)
         for warning in harm_in(tried):
             log.warning("%s", warning)
         return tried

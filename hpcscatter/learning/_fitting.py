@@ -83,7 +83,8 @@ def model_of(
     if dependence is None:
         return model
     # Only such a model needs version 2 of the file, which can hold the blocks' common span.
-    return replace(model, _dependence=dependence, _mixtures=tuple(map(narrowed, model._mixtures)))
+    mixtures = team.side_by_side(lambda mixture, _: narrowed(mixture), model._mixtures)
+    return replace(model, _dependence=dependence, _mixtures=tuple(mixtures))
 
 
 def assembled(fits: list[Fit], acquisition: Acquisition, fields: Array | float) -> ErrorModel:

@@ -187,3 +187,31 @@ def test_long_messages_go_in_pieces(comm, monkeypatch):
         columns = [(range(6), split_evenly(10, comm.size, rank)) for rank in ranks]
         moved = team.redistribute(whole[team.share(6)], rows, columns)
         assert np.array_equal(moved, whole[:, team.share(10)])
+
+
+@on_several_ranks
+@pytest.mark.parametrize("count", [0, 1, 2, 7])
+def test_jobs_side_by_side_use_every_rank_and_keep_their_order(comm, ranks_per_solve, count):
+    def job(item, own):
+        with open_team(own, ranks_per_solve) as part:
+            return item, part.world.gather(comm.rank)
+
+    with open_team(comm, ranks_per_solve) as team:
+        done = team.side_by_side(job, range(count))
+    assert [item for item, _ in done] == list(range(count))
+    parts = {tuple(ranks) for _, ranks in done}
+    assert len(parts) == min(count, team.size)
+    assert sorted(sum(parts, ())) == list(range(comm.size if count else 0))
+
+
+@on_several_ranks
+def test_the_failure_of_one_job_reaches_the_ranks_of_the_others(comm):
+    def job(item, own):
+        with open_team(own) as part:
+            if item == 0 and part.is_root:
+                raise InputError("the first job")
+            part.synchronise()
+
+    with pytest.raises(InputError, match="the first job"), open_team(comm) as team:
+        team.side_by_side(job, range(2))
+    assert_in_step(comm)
