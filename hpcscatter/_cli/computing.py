@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -92,6 +93,15 @@ def add_checkpoint_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TIME",
         help="stop with status 75 before this much time has passed: 90s, 30m, 12h or [D-]HH:MM:SS",
     )
+
+
+def check_stored_output(output: Path, inputs: Iterable[Path | None], team: Team) -> None:
+    """Refuse, before the work, a file that could not be saved after it."""
+    from hpcscatter._storage.atomic import check_output
+    from hpcscatter.io._containers.opening import check_suffix
+
+    check_suffix(output)
+    team.on_root(lambda: check_output(output, inputs))
 
 
 def checkpoint_folder(output: Path) -> Path:

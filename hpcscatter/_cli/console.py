@@ -74,9 +74,8 @@ def explain(error: BaseException, *, resumable: bool) -> tuple[int, str]:
         advice = "; the same command with --resume goes on from here" if resumable else ""
         return STOPPED_STATUS, f"hpcscatter: {error}{advice}"
     if isinstance(error, HpcscatterError):
-        return 2 if isinstance(
-            error, InputError
-        ) else 1, f"hpcscatter: error: {with_flags(str(error))}"
+        status = 2 if isinstance(error, InputError) else 1
+        return status, f"hpcscatter: error: {with_flags(str(error))}"
     if isinstance(error, MemoryError):
         detail = f" ({error})" if str(error) else ""
         return 1, (

@@ -11,6 +11,7 @@ from hpcscatter._cli.computing import (
     MESHES,
     add_checkpoint_arguments,
     add_computing_arguments,
+    check_stored_output,
     checkpoint_folder,
     print_forecast,
 )
@@ -157,16 +158,14 @@ def run(args: argparse.Namespace, team: Team) -> None:
     from hpcscatter._storage.checkpoint import remove_checkpoint
     from hpcscatter.inverse._compile.compiler import plan_inversion
     from hpcscatter.inverse._compile.difference import plan_difference
-    from hpcscatter.io._containers.opening import check_suffix
     from hpcscatter.io._export import EXPORT_SUFFIXES
     from hpcscatter.io._native.store import save
 
     display = display_options(args)
     if args.output.suffix.lower() in (".png", ".pdf", ".html", *EXPORT_SUFFIXES):
         raise InputError(f"{args.output}: -o names the result, so end it in .h5, .mat or .npz")
-    check_suffix(args.output)
     inputs = [args.data, args.errors, *(getattr(args, name) for name in _MEDIA)]
-    team.on_root(lambda: check_output(args.output, inputs))
+    check_stored_output(args.output, inputs, team)
     figure = None if args.no_figure else args.output.with_suffix(".png")
     team.on_root(lambda: check_output(figure, inputs) if figure else None)
     data, options = read_data(args.data, args, team), team.on_root(lambda: _options(args))

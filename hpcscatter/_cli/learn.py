@@ -13,6 +13,7 @@ from hpcscatter._cli.computing import (
     MESHES,
     add_checkpoint_arguments,
     add_computing_arguments,
+    check_stored_output,
     checkpoint_folder,
     computing_options,
     print_forecast,
@@ -70,7 +71,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, team: Team) -> None:
-    from hpcscatter._storage.atomic import check_output
     from hpcscatter._storage.checkpoint import remove_checkpoint
     from hpcscatter.io._native.store import save
     from hpcscatter.learning._evidence import describe, describe_trials
@@ -78,7 +78,7 @@ def run(args: argparse.Namespace, team: Team) -> None:
 
     media_file = split_media(args.media)[0] if args.media else None
     inputs = [args.like, args.samples, media_file, *(target for _, target in args.scans or ())]
-    team.on_root(lambda: check_output(args.output, inputs))
+    check_stored_output(args.output, inputs, team)
     if args.dry_run:
         _forecast(args, team)
         return

@@ -30,7 +30,8 @@ from hpcscatter._parallel.supervisor import hand_over, supervise
 from hpcscatter._parallel.world import end_with_parent, join_world
 from hpcscatter._progress import log
 
-# A launcher kills all tasks when one fails, so tasks that cannot meet give the first one time.
+# A launcher kills all tasks when one fails, so those that have no MPI between them wait until
+# the first has explained.
 _SECONDS_FOR_FIRST_TASK_TO_EXPLAIN = 2.0
 
 

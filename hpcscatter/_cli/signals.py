@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from hpcscatter._parallel.stopping import STOP_SIGNALS, handling, request_stop
 from hpcscatter._parallel.supervisor import report_termination
 
-# The ranks stop at their next meeting, so the request comes this much of the walltime early.
+# The ranks stop at their next collective, so they are asked this much of the walltime early.
 _MARGIN_FRACTION = 0.1
 _LONGEST_MARGIN_SECONDS = 300.0
 
@@ -41,5 +41,5 @@ def _request(number: int) -> None:
     if number == signal.SIGTERM:
         report_termination()
     if number == signal.SIGINT:
-        # A second Ctrl-C does not wait for the meeting.
+        # A second Ctrl-C does not wait for the next collective.
         signal.signal(signal.SIGINT, signal.SIG_DFL)

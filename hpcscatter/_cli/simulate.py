@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from hpcscatter._cli.computing import (
     MESHES,
     add_computing_arguments,
+    check_stored_output,
     computing_options,
     print_forecast,
 )
@@ -46,11 +47,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, team: Team) -> None:
-    from hpcscatter._storage.atomic import check_output
     from hpcscatter.forward._simulate import simulate
     from hpcscatter.io._native.store import load_image, save
 
-    team.on_root(lambda: check_output(args.output, (args.medium, args.like)))
+    check_stored_output(args.output, (args.medium, args.like), team)
     medium, like = team.on_root(lambda: load_image(args.medium)), read_data(args.like, args, team)
     if args.dry_run:
         print_forecast("simulate", like, args, team, mesh=args.mesh)

@@ -87,30 +87,31 @@ class Ranks:
             return [value]
         with self.clock.phase("communication"):
             packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-            lengths = self.sum(len(packed) * (np.arange(self.size) == self.rank))
-            joined = memoryview(self._join(np.frombuffer(packed, np.uint8), lengths).data)
-            ends = np.cumsum(lengths).tolist()
-            return [pickle.loads(joined[a:b]) for a, b in zip([0, *ends], ends, strict=False)]
+            joined, ends = self._join(np.frombuffer(packed, np.uint8))
+            return [pickle.loads(part.data) for part in np.split(joined, ends[:-1])]
 
     def concatenate(self, values: NDArray[Any]) -> NDArray[Any]:
         """Every rank's vector, end to end. All must bring the same type."""
-        mine = np.ascontiguousarray(values).view(np.uint8)
-        lengths = self.sum(len(mine) * (np.arange(self.size) == self.rank))
+        if self.size == 1:
+            self.synchronise()
+            return values
         with self.clock.phase("communication"):
-            return values if self.size == 1 else self._join(mine, lengths).view(values.dtype)
+            return self._join(np.ascontiguousarray(values).view(np.uint8))[0].view(values.dtype)
 
-    def _join(self, mine: NDArray[np.uint8], lengths: NDArray[Any]) -> NDArray[np.uint8]:
+    def _join(self, mine: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], NDArray[Any]]:
+        """Every rank's bytes, end to end, and where each rank's end."""
         comm: Any = self.comm
-        joined = np.empty(int(lengths.sum()), np.uint8)
+        lengths = self.sum(len(mine) * (np.arange(self.size) == self.rank))
+        joined, ends = np.empty(int(lengths.sum()), np.uint8), np.cumsum(lengths)
         self.synchronise()
         if len(joined) <= _LARGEST_MESSAGE_BYTES:
             wait(comm.Iallgatherv(mine, [joined, lengths.tolist()]), sent=len(joined) - len(mine))
-            return joined
-        for rank, part in enumerate(np.split(joined, np.cumsum(lengths)[:-1])):
+            return joined, ends
+        for rank, part in enumerate(np.split(joined, ends[:-1])):
             if rank == self.rank:
                 part[:] = mine
             self._broadcast(part, rank)
-        return joined
+        return joined, ends
 
     def _broadcast(self, array: NDArray[Any], root: int) -> None:
         comm: Any = self.comm

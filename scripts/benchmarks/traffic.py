@@ -44,7 +44,7 @@ def measure_steps() -> None:
 
     few, more, size = learning(SAMPLES), learning(2 * SAMPLES), data.scattered.nbytes
     rows = [
-        ("A meeting, before every collective", 0, sent(team.synchronise, REPEATS)),
+        ("The check for failures, before every collective", 0, sent(team.synchronise, REPEATS)),
         ("A gradient's or a Hessian product's sum", image.nbytes,
          sent(lambda: team.sum(np.ones_like(image)), REPEATS)),
         ("`simulate`", size, sent(lambda: hpcscatter.simulate(medium, like, comm=comm))),

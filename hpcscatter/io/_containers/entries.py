@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -226,6 +226,22 @@ def check_size(what: str, shape: tuple[int, ...], itemsize: int = 16) -> None:
         )
 
 
+def check_bytes(size: int, limit: int, kind: str, remedy: str, verb: str = "is") -> None:
+    """Refuse a file past the limit of its kind, before it is read."""
+    if size > limit:
+        raise InputError(
+            f"it {verb} {size / 1e6:,.4g} MB, and the limit for {kind} is {limit / 1e6:,.0f} MB; "
+            f"{remedy}"
+        )
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A remark on the known name that may have been meant, if there is one."""
+    lowered = {other.lower(): other for other in known}
+    near = difflib.get_close_matches(name.lower(), lowered, n=1, cutoff=0.7)
+    return f" (is it {lowered[near[0]]!r}?)" if near else ""
+
+
 def no_such(
     what: str, name: str, present: list[str], remedy: str, candidates: list[str] | None = None
 ) -> str:
@@ -233,9 +249,7 @@ def no_such(
     shown = ", ".join(repr(other[:40]) for other in present[:_NAMES_SHOWN]) or "nothing"
     shown = "one array without a name" if present == [WHOLE] else shown
     more = ", ..." if len(present) > _NAMES_SHOWN else ""
-    lowered = {other.lower(): other for other in (present if candidates is None else candidates)}
-    near = difflib.get_close_matches(name.lower(), lowered, n=1, cutoff=0.7)
-    guess = f" (is it {lowered[near[0]]!r}?)" if near else ""
+    guess = nearest(name, present if candidates is None else candidates)
     return f"it has no {what}{guess}, only {shown}{more}" + (f"; {remedy}" if remedy else "")
 
 

@@ -1,6 +1,5 @@
 """What the user says about their data, and a file that has been opened under it."""
 
-import difflib
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -11,7 +10,7 @@ import numpy as np
 
 from hpcscatter._errors import InputError
 from hpcscatter._progress import log
-from hpcscatter.io._containers.entries import Entries, Entry
+from hpcscatter.io._containers.entries import Entries, Entry, nearest
 from hpcscatter.io._importers.units import Units, split_quantity, units_of_speed
 from hpcscatter.io._native.acquisition import RECEIVER_KEYS, SOURCE_KEYS
 from hpcscatter.io._native.measurements import QUANTITIES
@@ -149,8 +148,7 @@ def check_names(names: Mapping[str, str], known: Collection[str]) -> None:
     """Refuse a mapping from a name that is not one of ours."""
     for name in names:
         if name not in known:
-            near = difflib.get_close_matches(str(name).lower(), known, n=1)
-            guess = f" (is it {near[0]!r}?)" if near else ""
+            guess = nearest(str(name), known)
             raise InputError(
                 f"`names` maps {name!r}, which is not known{guess}; our name comes first, and "
                 f"is one of {', '.join(known)}"

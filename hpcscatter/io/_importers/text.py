@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from hpcscatter._errors import InputError
+from hpcscatter.io._containers.entries import check_bytes
 
 # About two million rows, which take half a minute to read.
 MAX_TEXT_BYTES = 250_000_000
@@ -54,12 +55,9 @@ class Text:
         """Open in the encoding that the first bytes show. Every line end reads as "\\n"."""
         if self.content is not None:
             return io.StringIO(self.content)
-        size = self.path.stat().st_size
-        if size > MAX_TEXT_BYTES:
-            raise InputError(
-                f"it is {size / 1e6:,.0f} MB, and the limit for text is "
-                f"{MAX_TEXT_BYTES / 1e6:.0f} MB; save the arrays as HDF5, .mat or .npz"
-            )
+        check_bytes(
+            self.path.stat().st_size, MAX_TEXT_BYTES, "text", "save it as HDF5, .mat or .npz"
+        )
         with self.path.open("rb") as stream:
             start = stream.read(_PEEK_BYTES)
         return self.path.open(encoding=_encoding(start), errors="replace")

@@ -1,6 +1,5 @@
 """A scan description: TOML that says where the arrays are, and gives what no file holds."""
 
-import difflib
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
@@ -11,7 +10,14 @@ from typing import Any
 import numpy as np
 
 from hpcscatter._errors import InputError
-from hpcscatter.io._containers.entries import Entries, Entry, blaming, read_part
+from hpcscatter.io._containers.entries import (
+    Entries,
+    Entry,
+    blaming,
+    check_bytes,
+    nearest,
+    read_part,
+)
 from hpcscatter.io._containers.opening import TABLES, container_of, split_path
 from hpcscatter.io._importers.descriptions.channels import listed_channels, off_diagonal, spread
 from hpcscatter.io._importers.descriptions.described_arrays import DescribedArrays, files_matching
@@ -113,8 +119,7 @@ def files_named_in(path: Path) -> Iterator[Path]:
 
 def _load(path: Path) -> dict[str, Any]:
     container_of(path)
-    if path.stat().st_size > MAX_BYTES:
-        raise InputError(f"it has over {MAX_BYTES:,} bytes; put large arrays in files of their own")
+    check_bytes(path.stat().st_size, MAX_BYTES, "a description", "keep its arrays in other files")
     try:
         with Text(path).open() as stream:
             values = _plain_keys(tomllib.loads(stream.read()))
@@ -124,8 +129,7 @@ def _load(path: Path) -> dict[str, Any]:
         ) from error
     for key, value in values.items():
         if key not in KEYS:
-            near = difflib.get_close_matches(key, KEYS, n=1)
-            guess = f" (is it {near[0]!r}?)" if near else ""
+            guess = nearest(key, KEYS)
             raise InputError(
                 f"{key!r} is not known{guess}; a scan description has {', '.join(KEYS)}"
             )

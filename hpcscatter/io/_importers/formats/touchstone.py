@@ -16,7 +16,7 @@ import numpy as np
 
 from hpcscatter._errors import InputError
 from hpcscatter._progress import log
-from hpcscatter.io._containers.entries import blaming, check_size, reading
+from hpcscatter.io._containers.entries import blaming, check_bytes, check_size, reading
 from hpcscatter.io._containers.opening import container_of, library
 from hpcscatter.io._importers.options import Options, Scan
 from hpcscatter.io._importers.tables.antennas import natural_order
@@ -102,11 +102,10 @@ def _read_folder(folder: Path, options: Options) -> tuple[_Network, list[str], l
     files = touchstone_files(folder)
     if not files:
         raise InputError("it is a folder without Touchstone files; give the name of a file")
-    if len(files) > MAX_FILES or sum(path.stat().st_size for path in files) > 10 * MAX_BYTES:
-        raise InputError(
-            f"the limit for a folder is {MAX_FILES:,} files and {10 * MAX_BYTES / 1e9:g} GB; "
-            "keep a part of them"
-        )
+    if len(files) > MAX_FILES:
+        raise InputError(f"the limit for a folder is {MAX_FILES:,} files; keep a part of them")
+    size = sum(path.stat().st_size for path in files)
+    check_bytes(size, 10 * MAX_BYTES, "a folder", "keep a part of its files")
     pairs = _pairs(files)
     sources, receivers = (
         [names[n] for n in natural_order(names)]
@@ -163,11 +162,7 @@ def _read_file(path: Path, wanted: Array | None) -> _Network:
     """Read one file, and refer it to the `wanted` impedances if there are any."""
     if container_of(path) != "text":
         raise InputError("it is not a text file, so it is not Touchstone")
-    if (size := path.stat().st_size) > MAX_BYTES:
-        raise InputError(
-            f"it is {size / 1e6:,.0f} MB, and the limit for Touchstone is "
-            f"{MAX_BYTES / 1e6:.0f} MB; save fewer frequencies"
-        )
+    check_bytes(path.stat().st_size, MAX_BYTES, "Touchstone", "save fewer frequencies")
     with Text(path).open() as stream:
         option_line, keywords, rows = _sections(stream)
     ports = _count_ports(path, keywords, rows)

@@ -17,7 +17,7 @@ _SEPARATORS = (",", ";", "\t", "|", "")
 # Any letter but those of exponents and imaginary units.
 _WORD = re.compile(r"[^\W\deEij_]")
 # A spreadsheet's error values, such as #REF!, are no comments.
-COMMENT = re.compile(r"[%!]|#(?![A-Z/0]+[!?]|N/A)")
+COMMENT = re.compile(r"[%!]|```|#(?![A-Z/0]+[!?]|N/A)")
 _ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _CELL = re.compile(r"[^\s,;|\"]+")
 # One such number in each line is a list with decimal commas, or two columns of whole numbers.

@@ -1,6 +1,5 @@
 """The cells below a table's header, as arrays in our units."""
 
-import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,13 +10,11 @@ from hpcscatter._errors import InputError
 from hpcscatter._progress import log
 from hpcscatter.io._importers.options import Options, in_radians
 from hpcscatter.io._importers.tables.columns import FIELDS, Column, kind_of, label
-from hpcscatter.io._importers.tables.header import Header, split_rows
+from hpcscatter.io._importers.tables.header import COMMENT, Header, split_rows
 from hpcscatter.io._importers.text import BLANKS, NumberReader, Text, check_calculated
 from hpcscatter.io._importers.units import Units
 from hpcscatter.problem._arrays import Array
 
-# A spreadsheet's error values, such as #REF!, also begin with this sign.
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")
 _WORDS = ("source", "receiver", "antenna", "polarisation")
 _LONGEST_WORD = 40
 
@@ -155,4 +152,4 @@ def _filled_rows(text: Text, header: Header, needed: int) -> Iterator[tuple[int,
 
 
 def _is_comment(cells: list[str], needed: int) -> bool:
-    return bool(_COMMENT.match(cells[0])) and not any(cells[needed - 1 :])
+    return bool(COMMENT.match(cells[0])) and not any(cells[needed - 1 :])

@@ -13,7 +13,7 @@ from typing import Any
 
 from hpcscatter._errors import InputError
 from hpcscatter._storage.atomic import PathLike
-from hpcscatter.io._containers.entries import no_such, reading
+from hpcscatter.io._containers.entries import check_bytes, no_such, reading
 from hpcscatter.io._containers.opening import container_of, library, split_path
 from hpcscatter.io._importers.tables.columns import Vocabulary
 from hpcscatter.io._importers.tables.header import Header, find_header
@@ -56,11 +56,7 @@ def texts_of(source: PathLike) -> list[Text]:
         raise InputError("it is not a text file or a workbook; give a table")
     with reading("it as a workbook"), zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"it unpacks to {size / 1e6:,.0f} MB, and the limit for a workbook is "
-                f"{MAX_UNPACKED_BYTES / 1e6:.0f} MB; save the sheet as CSV"
-            )
+        check_bytes(size, MAX_UNPACKED_BYTES, "a workbook", "save the sheet as CSV", "unpacks to")
         return _sheets(path, sheet, archive)
 
 
