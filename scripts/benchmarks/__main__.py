@@ -21,6 +21,7 @@ BENCHMARKS = {
     "verdicts": "verdicts",
     "instruments": "instruments",
     "media": "media",
+    "materials": "materials",
     "coverage": "coverage",
     "forward": "forward",
     "ring": "ring",
