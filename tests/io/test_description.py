@@ -184,7 +184,7 @@ def test_a_lazy_array_is_indexed_as_numpy_would(tmp_path_factory, axes, index, p
         ('scattered = 1\nchannels = "a.mat:pairs"\nfirst_number = 0', "'first_number'"),
         ('data = "scan.toml"', "another description"),
         ('conjugate = "no"', "give true or false"),
-        ("#" * 10**6, "over 1,000,000 bytes"),
+        ("#" * 10**6, "over the limit for a description"),
     ],
     ids=lambda value: value[:30],
 )

@@ -230,8 +230,8 @@ def check_bytes(size: int, limit: int, kind: str, remedy: str, verb: str = "is")
     """Refuse a file past the limit of its kind, before it is read."""
     if size > limit:
         raise InputError(
-            f"it {verb} {size / 1e6:,.4g} MB, and the limit for {kind} is {limit / 1e6:,.0f} MB; "
-            f"{remedy}"
+            f"it {verb} {size / 1e6:,.0f} MB, which is over the limit for {kind}, "
+            f"{limit / 1e6:,.0f} MB; {remedy}"
         )
 
 
