@@ -22,7 +22,7 @@ def checks_of(request: Request) -> Iterator[Check]:
     yield findings.set_up
     if request.errors is not None:
         yield findings.learned_error
-    yield from (findings.instrument, judgement.plausible_image, judgement.held_out_readings)
+    yield from (findings.instrument, judgement.plausible_image)
     if request.noise_given:
         yield judgement.stated_noise
     if request.has_fixed_mesh_error:
@@ -35,6 +35,7 @@ def checks_of(request: Request) -> Iterator[Check]:
         yield from (cameras.sign_of_the_phase, cameras.fitted_focus)
     elif not isinstance(detection, Camera):
         yield findings.coverage
+    yield judgement.held_out_readings
     own = (request.instrument, request.likelihood, request.engine, request.errors)
     if request.update == "newton" and not any(own):
         yield partial(cause, names=tuple(_causes(request)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcscatter.inverse._instruments.focus import Focus
 from hpcscatter.inverse._instruments.view_recentring import ViewRecentring
-from hpcscatter.inverse._verdict.fit import DOUBTFUL, USUAL, Finding, Fit
+from hpcscatter.inverse._verdict.fit import DOUBTFUL, NOTABLE, USUAL, Finding, Fit
 from hpcscatter.problem._measurements import rms_field
 
 
@@ -38,7 +38,7 @@ def accurate_views(fit: Fit) -> Iterator[Finding]:
 def sign_of_the_phase(fit: Fit) -> Iterator[Finding]:
     """A camera sees forwards only, where the opposite contrast nearly fits conjugated data."""
     q = fit.medium.q.real
-    if q.max() < -q.min() / 2 and fit.exceeds(USUAL / 3):
+    if q.max() < -q.min() / 2 and fit.exceeds(NOTABLE):
         yield Finding(
             "Re q is mostly negative. If the object is not faster than its background, the phase "
             "has the other sign: add or drop `conjugate=True`.",

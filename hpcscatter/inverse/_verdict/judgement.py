@@ -12,7 +12,7 @@ import numpy as np
 
 from hpcscatter._errors import InputError
 from hpcscatter.inverse._compile.request import LOWEST_CONTRAST
-from hpcscatter.inverse._verdict.fit import DOUBTFUL, FAILED, USUAL, Finding, Fit, Verdict
+from hpcscatter.inverse._verdict.fit import DOUBTFUL, FAILED, NOTABLE, USUAL, Finding, Fit, Verdict
 from hpcscatter.problem._result import FIT_FAILED
 
 # A residual this large fails even if it is noise: there is no image in such data.
@@ -37,15 +37,17 @@ def judge(fit: Fit) -> tuple[Verdict, list[Finding]]:
 
 def held_out_readings(fit: Fit) -> Iterator[Finding]:
     hopeless = fit.residual.min() > _NOTHING_FITTED
-    if hopeless or fit.exceeds(DOUBTFUL):
+    if hopeless or fit.exceeds(NOTABLE):
         text = (
             f"The image misses held-out readings by {fit.held_out.mean():.0%} of the signal, where "
             f"the noise accounts for {fit.noise.mean():.0%}."
         )
         if hopeless or fit.exceeds(FAILED):
             yield Finding(f"{FIT_FAILED}, and the image may be wrong. {text}", "failed")
-        else:
+        elif fit.exceeds(DOUBTFUL):
             yield Finding(text, "doubtful")
+        else:
+            yield Finding(f"{text} Measurements often leave so much, but it limits the accuracy.")
 
 
 def stated_noise(fit: Fit) -> Iterator[Finding]:

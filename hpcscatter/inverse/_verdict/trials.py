@@ -16,7 +16,7 @@ from hpcscatter.inverse._compile.compiler import compile_request
 from hpcscatter.inverse._compile.schedule import footprint_of
 from hpcscatter.inverse._plan import Plan
 from hpcscatter.inverse._run.continuation import Continuation
-from hpcscatter.inverse._verdict.fit import DOUBTFUL, USUAL, Finding, Fit
+from hpcscatter.inverse._verdict.fit import DOUBTFUL, NOTABLE, USUAL, Finding, Fit
 from hpcscatter.problem._measurements import Measurements, rms_field, some_wavenumbers
 from hpcscatter.problem._medium import Medium
 
@@ -50,14 +50,15 @@ def likeliest_cause(fit: Fit, causes: Sequence[str]) -> Iterator[Finding]:
     doubts = [each for each in fit.findings if each.verdict != "fits"]
     if any(each.cause for each in doubts) or not (doubts or fit.exceeds(USUAL)):
         return
-    plan = _reduced(fit)
-    if not doubts and sum(footprint_of(plan, 1, 1).seconds()) > _CHEAP:
+    plan, ours = _reduced(fit), fit.excess[: len(_lowest(fit))].mean()
+    if not doubts and (ours < USUAL or sum(footprint_of(plan, 1, 1).seconds()) > _CHEAP):
         return
     log.info("checking: looking for a cause of the residual, at the lowest wavenumbers")
-    plain = best = _run(plan, fit)
-    found = None
+    plain, found = _run(plan, fit), None
+    # A sound fit may owe its level to a start or to gains, which the trials go without.
+    best = plain if doubts else plain._replace(excess=min(plain.excess, ours))
     for cause in (CAUSES[name] for name in causes):
-        if best.excess < USUAL / 3:
+        if best.excess < max(NOTABLE, _FAR_BETTER**4 * plain.excess):
             break
         try:
             tried = cause.trial(plan, fit)
@@ -76,12 +77,11 @@ def likeliest_cause(fit: Fit, causes: Sequence[str]) -> Iterator[Finding]:
             cause=True,
         )
     elif doubts and fit.exceeds(USUAL):
-        yield _without_a_cause(fit, plain)
+        yield _without_a_cause(fit, plain, ours)
 
 
-def _without_a_cause(fit: Fit, plain: Outcome) -> Finding:
-    count = len(_lowest(fit))
-    if plain.excess > min(_FAR_BETTER * fit.excess[:count].mean(), DOUBTFUL):
+def _without_a_cause(fit: Fit, plain: Outcome, ours: float) -> Finding:
+    if plain.excess > min(_FAR_BETTER * ours, DOUBTFUL):
         text = (
             "No trial found the cause. Check the units, the positions and the order of the `axes`. "
             "If they are right, the object may be too strong: give lower wavenumbers or a `start`."
@@ -171,7 +171,11 @@ CAUSES = {
         "as `source_strength`, or give a scan without the target as `incident`.",
         _with_free_strength,
     ),
-    "absorbing": Cause("if the object absorbs", "Add `absorbing=True`.", _with(absorbing=True)),
+    "absorbing": Cause(
+        "if the object absorbs",
+        "Add `absorbing=True`. If it cannot, check the phase of the `source_strength`.",
+        _with(absorbing=True),
+    ),
     "metal": Cause("if the object holds metal", "Add `metal=True`.", _with(metal=True)),
     "density": Cause("with a density", "Add `physics='acoustic'`.", _with(physics="acoustic")),
 }
