@@ -114,6 +114,16 @@ def test_a_dipole_may_stand_in_the_domain():
     assert np.allclose(inside, outside, rtol=2e-2, atol=0)
 
 
+def test_a_body_may_fill_the_domain():
+    block = hs.Medium.on_grid(Grid.over((-0.5, 0.5) * 3, 2), np.full((2, 2, 2), 4.0))
+    far = FarField(directions(8), directions(8, 1))
+    tight, loose = (
+        hs.simulate(block, set_up(3, WAVE, far, (-half, half) * 3), mesh="volume:16").scattered
+        for half in (0.5, 0.7)
+    )
+    assert relative(tight, loose) < 2e-2
+
+
 def test_moving_receivers_keep_their_own_polarisations():
     sources, places = Points(2 * directions(2), directions(2, 1)), 2 * directions(2, 2)
     turned = directions(4, 3).reshape(2, 2, 3)
@@ -161,12 +171,12 @@ def test_ranks_agree(comm, like):
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
-@given(st.floats(0, np.pi), st.floats(-0.1, 0.1), st.floats(-4, 4))
+@given(st.floats(0, np.pi), st.floats(-1.5, 1.5), st.floats(-4, 4))
 def test_any_edge_keeps_the_tensor_positive(angle, offset, logarithm):
-    grid, lattice = Grid.over(CUBE[:4], 201), Lattice(Grid.over(CUBE[:4], 25))
+    grid, lattice = Grid.over(CUBE[:4], 201), Lattice(Grid.over(CUBE[:4], 25)).mirrored
     lattice.use_grid(grid)
     x, y = grid.coordinates()
-    filled = (x * np.cos(angle) + y * np.sin(angle) < offset) & (x**2 + y**2 < 0.5)
+    filled = x * np.cos(angle) + y * np.sin(angle) < offset
     first, mixed, second = Laminate(lattice, np.exp(logarithm * filled)).tensor
     assert (first > -1).all() and ((1 + first) * (1 + second) > mixed**2).all()
 

@@ -5,7 +5,7 @@ of a cell: for a smooth q its value there, and across a jump what keeps the inte
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import interpolate, linalg, sparse
@@ -36,11 +36,19 @@ def along_axes(values: Array, matrices: Sequence[Array]) -> Array:
 class Lattice:
     """A grid of nodes from one corner of the domain to the other."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, *, mirrored: bool = False) -> None:
         self.grid = grid
-        self._splines = [_Splines(nodes) for nodes in reversed(grid.axes)]
+        self._splines = [_Splines(nodes, mirrored) for nodes in reversed(grid.axes)]
         self._medium: Grid | None = None
         self._integrals: list[Array] = []
+
+    @cached_property
+    def mirrored(self) -> "Lattice":
+        """The same nodes, with splines that are even about the domain's sides.
+
+        Next to the sides they are only of second order, but they overshoot no more than elsewhere.
+        """
+        return Lattice(self.grid, mirrored=True)
 
     def use_grid(self, medium: Grid) -> None:
         """Take the grid of the values that `weigh` gets and `spread` returns."""
@@ -72,14 +80,18 @@ def outer_products(factors: Sequence[Array]) -> Array:
 class _Splines:
     """The splines φⱼ along one axis, each 1 at its own node and 0 at the others."""
 
-    def __init__(self, nodes: Array) -> None:
-        self._nodes = nodes
-        self._knots = interpolate.make_interp_spline(nodes, nodes, k=DEGREE).t
+    def __init__(self, nodes: Array, mirrored: bool) -> None:
+        self._nodes, self._folding = nodes, sparse.identity(len(nodes), format="csr")
+        if mirrored:
+            self._knots = np.pad(nodes, DEGREE, "reflect", reflect_type="odd")
+            self._folding = self._folding[np.pad(np.arange(len(nodes)), DEGREE // 2, "reflect")]
+        else:
+            self._knots = interpolate.make_interp_spline(nodes, nodes, k=DEGREE).t
         self._collocation = linalg.lu_factor(self._basis(nodes).toarray())
 
     def at(self, points: Array) -> Array:
         """(points, nodes). The points may lie a little past the ends."""
-        basis = interpolate.BSpline(self._knots, np.eye(len(self._nodes)), DEGREE)
+        basis = interpolate.BSpline(self._knots, self._folding.toarray(), DEGREE)
         return self._cardinal(basis(points).T).T
 
     def against(self, hats: Array) -> Array:
@@ -96,7 +108,7 @@ class _Splines:
         return self._cardinal((self._basis(points).T @ measure @ linear).toarray())
 
     def _basis(self, points: Array) -> sparse.spmatrix:
-        return interpolate.BSpline.design_matrix(points, self._knots, DEGREE)
+        return interpolate.BSpline.design_matrix(points, self._knots, DEGREE) @ self._folding
 
     def _cardinal(self, moments: Array) -> Array:
         values = linalg.lu_solve(self._collocation, moments, trans=1)

@@ -36,7 +36,10 @@ class Weights:
         rows, columns = np.add(np.triu_indices(len(components) - self._scalars), self._scalars)
         self._pairs = [(0, 0)] * self._scalars + list(zip(rows, columns, strict=True))
         self._diagonal = [row == column for row, column in self._pairs]
-        self._laminate = Laminate(lattice, 1 + self._coefficients.stiffness) if rows.size else None
+        self._laminate = None
+        if rows.size:
+            lattice.mirrored.use_grid(medium.grid)
+            self._laminate = Laminate(lattice.mirrored, 1 + self._coefficients.stiffness)
         tensor = self._laminate.tensor if self._laminate else []
         self.entries = self._stacked(self._coefficients.mass, tensor)
 
