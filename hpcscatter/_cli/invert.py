@@ -85,8 +85,9 @@ def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the model and its errors")
     group.add_argument(
         "--physics",
-        choices=("scalar", "te", "acoustic"),
-        help="the equation; acoustic recovers the density too (default: the file's, or scalar)",
+        choices=("scalar", "te", "acoustic", "maxwell"),
+        help="the equation; acoustic recovers the density too, and maxwell needs polarised "
+        "antennas in 3D (default: the file's, or scalar)",
     )
     group.add_argument(
         "--before",

@@ -130,8 +130,8 @@ def _add_simulation_arguments(parser: argparse.ArgumentParser) -> None:
         "--truer",
         metavar="MODEL",
         help="what stands for the truth: height:LEAST:GREATEST for 3D objects of such heights, "
-        "density:LEAST:GREATEST for the density (1+q)^c with c in that range, te, acoustic, or "
-        "a mesh; join several by commas (default: auto)",
+        "density:LEAST:GREATEST for the density (1+q)^c with c in that range, te, acoustic, "
+        "maxwell or a mesh; join several by commas (default: auto)",
     )
     group.add_argument(
         "--only-useful",

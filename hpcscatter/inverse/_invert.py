@@ -76,8 +76,8 @@ def invert(
         support: the image is held at zero wherever this medium is zero.
         known: a body that was in place during the scan without the target too. The prior and
             the support then speak of the change, and the result is the whole contrast.
-        physics: "scalar", "te" or "acoustic", in place of the data's. With "acoustic", the
-            density is recovered beside q.
+        physics: "scalar", "te", "acoustic" or "maxwell", in place of the data's. With
+            "acoustic", the density is recovered beside q.
         metal: the object may hold conductors, which `Result.metal` marks.
         resolution: the image's nodes along the domain's longer side.
         update: "newton" for Gauss–Newton, or "paper" for Algorithm 2 of Jia et al.

@@ -27,8 +27,9 @@ class TruerModel:
 
     Args:
         engine: an `Engine`, or the name of a built-in one; "auto" is the accurate one.
-        physics: "scalar", "te" or "acoustic"; by default that of the set-up. Media that have a
-            density are acoustic in any case.
+        physics: "scalar", "te", "acoustic" or "maxwell"; by default that of the set-up. Media
+            that have a density are acoustic in any case. "maxwell" needs a `height`, and makes
+            each antenna a dipole along z, or a plane wave polarised along it.
         height: the least and the greatest height of the objects, in the data's unit of length.
             Each 2D medium becomes a 3D object, q(x, y)·exp(−(2z/H)⁴) with H uniform between
             them. It is scanned in the plane z = 0, and the fields are scaled from point to line
@@ -101,6 +102,13 @@ def true_acquisition(truer: TruerModel, acquisition: Acquisition, dense: bool) -
         if physics == "te":
             raise InputError("the media have a density, but the waves are TE; leave one out")
         physics = truer.physics or "acoustic"
+    if physics == "maxwell" != acquisition.physics and (
+        truer.height is None or acquisition.physics != "scalar"
+    ):
+        raise InputError(
+            "maxwell is the truer model of TM waves in a 2D slice, whose physics is scalar; give "
+            "such a set-up, and the objects' height as well: height:LEAST:GREATEST,maxwell"
+        )
     if truer.height is None:
         return (
             acquisition if physics == acquisition.physics else replace(acquisition, physics=physics)
@@ -113,11 +121,11 @@ def true_acquisition(truer: TruerModel, acquisition: Acquisition, dense: bool) -
             "the far field of a plane wave grows with the object's height without end, so no "
             "2D model describes it; give the positions of the sources or the receivers"
         )
-    top = _REACH * truer.height[1] / 2
+    top, upright = _REACH * truer.height[1] / 2, physics == "maxwell"
     return Acquisition(
         acquisition.wavenumbers,
-        _in_plane(sources),
-        _in_plane(receivers),
+        _in_plane(sources, upright),
+        _in_plane(receivers, upright),
         (*domain_of(acquisition), -top, top),
         physics=physics,
     )
@@ -126,7 +134,7 @@ def true_acquisition(truer: TruerModel, acquisition: Acquisition, dense: bool) -
 def true_medium(truer: TruerModel, medium: Medium, rng: np.random.Generator) -> Medium:
     """Draw what the cheap model cannot see of this medium."""
     height, exponent = (rng.uniform(*ends or (0, 0)) for ends in (truer.height, truer.density))
-    if truer.physics in ("scalar", "te") and medium.density is not None:
+    if truer.physics not in (None, "acoustic") and medium.density is not None:
         medium = replace(medium, density=None)
     if truer.height:
         z = _REACH * height / 2 * np.linspace(-1, 1, _LAYERS)
@@ -157,13 +165,14 @@ def line_factors(truer: TruerModel, acquisition: Acquisition) -> Array:
     return np.broadcast_to(np.sqrt(2j * np.pi * path / wavenumbers), acquisition.shape)
 
 
-def _in_plane(antennas: Any) -> Any:
-    """The same antennas in 3D, at z = 0."""
+def _in_plane(antennas: Any, upright: bool) -> Any:
+    """The same antennas in 3D, at z = 0. Upright ones are polarised along z."""
+    vectors = np.tile([0, 0, 1], (len(antennas), 1)) if upright else None
     if isinstance(antennas, PlaneWaves | FarField):
-        return type(antennas)(np.pad(antennas.directions, [(0, 0), (0, 1)]))
+        return type(antennas)(np.pad(antennas.directions, [(0, 0), (0, 1)]), vectors)
     positions = antennas.positions
     lifted = np.concatenate([positions, np.zeros_like(positions[..., :1])], axis=-1)
-    return Points(lifted) if lifted.ndim == 2 else MovingPoints(lifted)
+    return (Points if lifted.ndim == 2 else MovingPoints)(lifted, vectors)
 
 
 def _checked_range(name: str, values: object) -> tuple[float, float]:

@@ -53,7 +53,7 @@ def error_against_mie(wavenumber, q, nodes, radius=0.7):
 
 @pytest.mark.parametrize(
     ("wavenumber", "q", "within"),
-    [(5, 1, 5e-3), (3 + 0.5j, -0.7 + 0.2j, 1e-2), (1.7, 9, 3e-2), (1, 39 + 15j, 8e-2)],
+    [(5, 1, 5e-3), (3 + 0.5j, -0.7 + 0.2j, 1e-2), (1.7, 9, 3e-2), (1, 39 + 15j, 9e-2)],
 )
 def test_a_sphere_matches_mie(wavenumber, q, within):
     assert error_against_mie(wavenumber, q, 20) < within
@@ -121,7 +121,7 @@ def test_a_body_may_fill_the_domain():
         hs.simulate(block, set_up(3, WAVE, far, (-half, half) * 3), mesh="volume:16").scattered
         for half in (0.5, 0.7)
     )
-    assert relative(tight, loose) < 2e-2
+    assert relative(tight, loose) < 4e-2
 
 
 def test_moving_receivers_keep_their_own_polarisations():

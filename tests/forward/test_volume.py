@@ -112,7 +112,7 @@ def test_a_medium_may_fill_an_oblong_domain_to_its_edge():
 def test_smooth_media_converge_faster_than_at_sixth_order(physics):
     like, body = (
         hs.Acquisition([9.0], angles(2), ring(8), SQUARE, physics=physics),
-        medium(nodes=301),
+        medium(lambda x, y: bump(x, y) * ((1 - x**2) * (1 - y**2)) ** 3, nodes=301),
     )
     coarse, fine, exact = (
         hs.simulate(body, like, engine=VolumeIntegral(nodes, tolerance=1e-11)).scattered

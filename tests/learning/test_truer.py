@@ -35,6 +35,16 @@ def test_a_tall_object_scatters_as_in_2d_and_a_short_one_does_not(sources, recei
     assert tall < 0.1 and short > 0.3
 
 
+@pytest.mark.parametrize(("sources", "receivers"), [(RING, -RING), (ANGLES, RING)], ids=str)
+def test_upright_dipoles_see_a_tall_object_as_tm_waves_do(sources, receivers):
+    like = Acquisition([8.0], sources, receivers, SQUARE)
+    assert relative(*fields(like, "height:4,maxwell")) < 0.15
+    vector, scalar = (
+        fields(like, f"height:0.3,{each},coarse")[0] for each in ("maxwell", "scalar")
+    )
+    assert relative(vector, scalar) > 0.05
+
+
 def test_the_slab_of_another_solver_is_reproduced_to_its_noise(reference_data):
     data = hpcscatter.load(reference_data / "cases" / "slab.h5")
 
@@ -74,6 +84,7 @@ def test_a_truer_model_is_read_from_its_text(text):
         ("density:nan", "density"),
         ("te,density:1", "acoustic, not te"),
         ("coarse,volume", "second engine"),
+        ("maxwell", "height as well"),
         ("3d", "unknown mesh"),
         ("scalar", "no error to learn"),
         ("height:1:2", "far field of a plane wave"),

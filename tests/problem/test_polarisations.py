@@ -80,3 +80,17 @@ def test_fixed_receivers_may_turn_with_the_source(tmp_path):
     found = hs.read_measurements(path).acquisition.detection
     assert np.array_equal(found.polarisations[1], AXES[::-1])
     assert np.array_equal(found.positions[1], DIPOLES.positions)
+
+
+def test_a_laboratory_s_conventions_apply_to_polarisations(tmp_path):
+    """The receiver right behind the target is crossed with the second wave, and reads noise."""
+    receivers = Points([[0, 2, 0], [0.5, 2, 0], [2, 0, 0]], [[1, 0, 1e-12], [0, 0, 1], [0, 1, 0]])
+    incident = 3j * direct_field(2, WAVES, receivers)[None] + 1e-9
+    arrays = {"wavenumbers": [2], "directions": WAVES.directions, "domain": CUBE}
+    arrays |= {"receivers": receivers.positions, "receiver_polarisations": receivers.polarisations}
+    arrays |= {"scattered": np.full((1, 2, 3), -3j), "incident": incident.conj()}
+    np.savez(path := tmp_path / "scan.npz", p=WAVES.polarisations.conj(), **arrays)
+    names = {"source_polarisations": "p"}
+    data = hs.read_measurements(path, names=names, conjugate=True, calibrate=True)
+    assert np.array_equal(data.acquisition.illumination.polarisations, WAVES.polarisations)
+    assert np.allclose(data.scattered, 1)

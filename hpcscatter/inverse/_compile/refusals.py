@@ -86,8 +86,8 @@ def _conflicts(request: Request) -> Iterator[str]:
         yield "the `known` body has a density; add `physics='acoustic'`"
     if request.conducts and (request.uncertainty or request.mcmc or request.update == "paper"):
         yield "an image with `metal` has no error bars, nor the paper's `update`"
-    if request.conducts and physics != "scalar":
-        yield "metal is modelled only in TM polarisation, with `physics='scalar'`"
+    if request.conducts and physics not in ("scalar", "maxwell"):
+        yield "metal is modelled only in TM polarisation, with `physics='scalar'`, and in 3D"
     if request.update == "paper" and request.adapt:
         yield "the paper's update has a fixed mixture; drop it, or drop `adapt`"
     if request.mcmc and not is_gaussian(request):

@@ -12,7 +12,7 @@ from hpcscatter._errors import InputError
 from hpcscatter._progress import log
 from hpcscatter.io._containers.entries import Entries, Entry, nearest
 from hpcscatter.io._importers.units import Units, split_quantity, units_of_speed
-from hpcscatter.io._native.acquisition import RECEIVER_KEYS, SOURCE_KEYS
+from hpcscatter.io._native.acquisition import POLARISATION_KEYS, RECEIVER_KEYS, SOURCE_KEYS
 from hpcscatter.io._native.measurements import QUANTITIES
 from hpcscatter.problem._acquisition import LARGEST_ANGLE
 from hpcscatter.problem._arrays import Array
@@ -24,7 +24,7 @@ NAMES = (
     *("noise_std", "permittivity", "domain", "source_names", "receiver_names"),
     *("traces", "reference_traces", "time", "wave_speed"),
     *("field", "angles", "wavelength", "medium_index", "pixel_size", "distance"),
-    *("illumination", "aperture"),
+    *("illumination", "aperture", *POLARISATION_KEYS),
 )
 # Each set holds different ways to give one thing.
 _RIVALS = (

@@ -25,6 +25,7 @@ from hpcscatter.problem._geometry import checked_domain
 # The ways to give each, of which a file holds one.
 SOURCE_KEYS = ("sources", "directions")
 RECEIVER_KEYS = ("receivers", "receiver_angles", "receiver_directions")
+POLARISATION_KEYS = ("source_polarisations", "receiver_polarisations")
 _MICROSCOPE_KEYS = ("illumination", "pixels", "pixel_size", "aperture", "medium_index", "focus")
 
 

@@ -41,7 +41,7 @@ _OPTIONS: dict[str, tuple[Any, str]] = {
 }
 _PLAIN = _OPTIONS | {
     "data": (str, "the name of a file"),
-    "physics": (str, '"scalar", "te" or "acoustic"'),
+    "physics": (str, '"scalar", "te", "acoustic" or "maxwell"'),
     "metal": (bool, "true or false"),
     "first_number": (int, "a whole number"),
     "diagonal": (str, '"skipped" or "rotated"'),

@@ -39,8 +39,12 @@ def source_gains(acquisition: Acquisition, incident: Array, centre: ArrayLike) -
     behind = acquisition.receivers - centre
     with np.errstate(all="ignore"):
         alignment = np.sum(behind * ahead[:, None], axis=-1) / np.linalg.norm(behind, axis=-1)
-        ratios = incident / ideal_incident(acquisition)
+        ratios = incident / (ideal := ideal_incident(acquisition))
     usable = np.abs(ratios) > 0
+    if acquisition.physics == "maxwell":
+        # A receiver that is turned across the wave reads mostly noise.
+        sizes = np.where(usable, np.abs(ideal), 0)
+        usable &= sizes >= sizes.mean(axis=2, keepdims=True) / 2
     dark = ~usable.any(axis=(1, 2))
     if dark.any():
         raise InputError(

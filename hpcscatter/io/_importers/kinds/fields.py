@@ -14,6 +14,7 @@ from hpcscatter.io._containers.entries import Entries, Entry
 from hpcscatter.io._importers.kinds.bath import bath_of
 from hpcscatter.io._importers.options import Options, Scan, in_radians, naming
 from hpcscatter.io._native.acquisition import (
+    POLARISATION_KEYS,
     dimension_of,
     read_bath,
     read_physics,
@@ -74,6 +75,9 @@ def read_set_up(scan: Scan, wavenumbers: Array, channels: int) -> Acquisition:
     if domain is None and "domain" in entries:
         domain = entries.vector("domain")
     entries = entries if domain is None or len(domain) != 4 else _in_one_plane(scan).entries
+    if scan.options.conjugate and (keys := [key for key in POLARISATION_KEYS if key in entries]):
+        vectors = {key: checked_array(key, entries.read(key)).conj() for key in keys}
+        entries = scan.changed({key: Entry.of(each) for key, each in vectors.items()}).entries
     dimension = dimension_of(entries, domain)
     receivers = read_receivers(entries, dimension, naming("receivers") + ", or give `antennas`")
     sources = read_sources(entries, dimension, channels // len(receivers), naming("sources"))
