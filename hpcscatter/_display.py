@@ -49,6 +49,7 @@ class Part:
         label: for a colour bar or an axis.
         symbol: for a sentence.
         of: its value at each contrast. That of zero is the background's.
+        derive: what takes the place of the contrast, if the part is no function of q alone.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Part:
     label: str
     symbol: str
     of: Callable[[Array], Array]
+    derive: Callable[[Medium], Array] | None = None
 
     @property
     def suffix(self) -> str:
@@ -67,10 +69,8 @@ class Part:
         return f"{text}, {self.kind}" if self.kind else text
 
     def contrast(self, medium: Medium) -> Array:
-        """q, or for the density ρ − 1; either is zero outside the medium's nodes."""
-        if self is not DENSITY:
-            return medium.q
-        return 0 * medium.q.real if medium.density is None else medium.density - 1
+        """q, or what is derived in its place; either is zero outside the medium's nodes."""
+        return self.derive(medium) if self.derive else medium.q
 
     def deviation(self, q: Array, q_std: Array) -> Array:
         """Its deviation, to first order, with Re q and Im q taken as uncorrelated."""
@@ -81,7 +81,24 @@ class Part:
         return ((real * q_std.real) ** 2 + (imaginary * q_std.imag) ** 2) ** 0.5
 
 
-DENSITY = Part("density", "density", "density ρ (background 1)", "ρ", lambda excess: 1 + excess)
+def _excess_density(medium: Medium) -> Array:
+    return 0 * medium.q.real if medium.density is None else medium.density - 1
+
+
+def _reflectivity(medium: Medium) -> Array:
+    """½|∇ ln ρc|. Its integral across an edge is the part of a wave's amplitude that returns."""
+    import numpy as np
+
+    impedance = np.log1p(_excess_density(medium)) - np.log1p(medium.q).real / 2
+    return np.linalg.norm(np.gradient(impedance, *medium.grid.spacing), axis=0) / 2
+
+
+DENSITY = Part(
+    "density", "density", "density ρ (background 1)", "ρ", lambda own: 1 + own, _excess_density
+)
+REFLECTIVITY = Part(
+    "reflectivity", "reflectivity", "reflection per unit of length", "R", abs, _reflectivity
+)
 
 
 @dataclass(frozen=True)
@@ -171,7 +188,8 @@ class Display:
         """The real images that it takes to show all of these media."""
         lossy = self.background.imag or any(each.q.dtype.kind == "c" for each in media)
         dense = any(each.density is not None for each in media)
-        return (*self._parts_of_q(bool(lossy)), *[DENSITY] * dense)
+        others = (DENSITY, REFLECTIVITY) if self.quantity == "sound-speed" else (DENSITY,)
+        return (*self._parts_of_q(bool(lossy)), *others * dense)
 
     def _parts_of_q(self, lossy: bool) -> list[Part]:
         name, symbol, power = self._shown

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcscatter._display import DENSITY, Display
+from hpcscatter._display import Display
 from hpcscatter._errors import InputError
 from hpcscatter._storage.atomic import PathLike, replacing
 from hpcscatter.problem._arrays import Array
@@ -35,7 +35,7 @@ def export_image(value: object, path: PathLike, display: Display | None = None) 
     parts = display.parts(medium)
     arrays = {part.name: part.of(part.contrast(medium)) for part in parts}
     if isinstance(value, Result) and value.uncertainty:
-        for part in (part for part in parts if part is not DENSITY):
+        for part in (part for part in parts if not part.derive):
             arrays[f"{part.name}_std"] = part.deviation(medium.q, value.uncertainty.q_std)
     if isinstance(value, Result) and value.metal is not None:
         arrays["metal"] = value.metal

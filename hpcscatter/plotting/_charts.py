@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from hpcscatter._display import DENSITY, Part
+from hpcscatter._display import Part
 from hpcscatter.plotting._colours import BLUE, INK, MISSING, ORANGE
 from hpcscatter.plotting._panel import Chart
 from hpcscatter.plotting._subject import DEVIATIONS_95, Subject
@@ -156,7 +156,7 @@ def _draw_section(subject: Subject, part: Part, line: list[Array], axes: Axes) -
             position, 0, 1, metal >= 0.5, color=MISSING, transform=band, label="metal"
         )
     axes.plot(position, image, color=BLUE, linewidth=1.8, label=subject.method, zorder=3)
-    if result.uncertainty and part is not DENSITY:
+    if result.uncertainty and not part.derive:
         q, q_std = (along(result.medium, v) for v in (result.medium.q, result.uncertainty.q_std))
         reach = DEVIATIONS_95 * part.deviation(q, q_std)
         low, high = image - reach, image + reach

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from hpcscatter._display import DENSITY, Part
+from hpcscatter._display import REFLECTIVITY, Part
 from hpcscatter.plotting._colours import Scale, centred_scale, magnitude_scale, scale_for
 from hpcscatter.plotting._panel import MOST_FRAMES, Map, Slider, thinned
 from hpcscatter.plotting._subject import Errors, Plane, Subject, cell_centres
@@ -68,7 +68,7 @@ def difference_maps(subject: Subject, part: Part) -> list[Map]:
 def deviation_maps(subject: Subject, part: Part) -> list[Map]:
     """The pointwise deviation, unless this part has none."""
     medium, uncertainty = subject.result.medium, subject.result.uncertainty
-    if uncertainty is None or part is DENSITY:
+    if uncertainty is None or part.derive:
         return []
     deviation = part.deviation(medium.q, uncertainty.q_std)
     if part.suffix and not deviation.any():
@@ -106,7 +106,7 @@ def stage_maps(subject: Subject, stages: Sequence[int]) -> list[Map]:
         matching = [images[np.count_nonzero(reached <= stage.wavenumber)] for stage in chosen]
         films.append(("baseline-stage", "Plain RLM", baseline.medium.grid, matching))
     maps, note = [], f" (κ = {number(chosen[-1].wavenumber, 4)})"
-    for part in (part for part in subject.parts if part is not DENSITY):
+    for part in (part for part in subject.parts if not part.derive):
         scale = _image_scale(subject, part)
         for name, title, grid, film in films:
             frames = [_shown(subject, part, grid, q, plane, _FRAME_PIXELS) for q in film]
@@ -145,6 +145,8 @@ def _image_scale(subject: Subject, part: Part) -> Scale:
     if subject.metal is not None:
         images = [np.where(subject.metal, 0, image) for image in images]
     values, background = [part.of(image) for image in images], float(part.of(np.zeros(1))[0])
+    if part is REFLECTIVITY:
+        return replace(magnitude_scale(values[0]), colours="gray")
     scale, least = scale_for(values, background), min(each.min() for each in values)
     if scale.low < 0 < background and least > -0.01 * background:
         # A scale centred on the background would show a negative permittivity or conductivity.

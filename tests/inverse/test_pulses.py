@@ -7,6 +7,7 @@ import pytest
 from waves import SQUARE, bump, medium, ring
 
 import hpcscatter as hs
+from hpcscatter._display import Display
 from hpcscatter.inverse._starts.arrivals import ArrivalStart
 from hpcscatter.problem._antennas import direct_field
 
@@ -43,3 +44,11 @@ def test_the_data_say_whether_there_is_a_density(slope):
     result = hs.invert(hs.Measurements(like, data.scattered, pulsed=True), resolution=40)
     assert (result.medium.density is not None) == bool(slope)
     assert result.medium.error(truth) < 0.08
+
+
+def test_the_reflectivity_of_an_edge_adds_up_to_its_reflection_coefficient():
+    step = medium(lambda x, y: (1 + np.tanh(20 * x)) / 2 + 0 * y, 201)
+    body = replace(step, q=(1 / 1.05**2 - 1) * step.q, density=1 + 0.1 * step.q)
+    part = Display("sound-speed", 1500).parts(body)[-1]
+    across = part.of(part.contrast(body))[100].sum() * 0.01
+    assert part.name == "reflectivity" and across == pytest.approx(0.155 / 2.155, rel=0.01)

@@ -14,7 +14,7 @@ from hpcscatter.forward import FiniteElements
 from hpcscatter.forward._elements.forward_map import ElementMap
 from hpcscatter.inverse._compile import windows as _windows
 from hpcscatter.inverse._compile.windows import plan_windows, tolerance_for
-from hpcscatter.inverse._run import loop
+from hpcscatter.inverse._run import material
 
 TRUTH = medium(lambda x, y: (0.5 + 0.05j) * bump(x, y) - 0.3 * bump(2 * y + 0.8, 2 * x + 0.6))
 OPTIONS = {"absorbing": True, "resolution": 40}
@@ -108,7 +108,7 @@ def test_short_of_memory_the_same_image_is_found_one_map_at_a_time(monkeypatch, 
 
 
 def stop_after(stages, monkeypatch, **options):
-    save = loop.save_stage
+    save = material.save_stage
 
     def save_and_stop(run, *others):
         save(run, *others)
@@ -116,7 +116,7 @@ def stop_after(stages, monkeypatch, **options):
             request_stop("a test")
 
     with monkeypatch.context() as patch, pytest.raises(Interrupted):
-        patch.setattr(loop, "save_stage", save_and_stop)
+        patch.setattr(material, "save_stage", save_and_stop)
         invert(scan(), **options)
     request_stop(None)
 

@@ -16,6 +16,8 @@ from hpcscatter.problem._material import Material
 
 # The optimiser leaves Φ up to this far above its minimum, for each parameter that is resolved.
 _UNSETTLED = 0.1
+# Hardly any of that has the pattern of a density, which is one number over all wavenumbers.
+_OF_CHANCE = 0.25
 _MOST_CHANGES = 3
 
 
@@ -58,7 +60,7 @@ def _favoured(run: Continuation, rivals: list[Material]) -> dict[str, Any]:
     if run.plan._may_be_dense:
         gain = gain_of_density(misfit)
         log.debug("a density would lower the misfit by %.3g, and chance by %.3g", gain, chance)
-        if misfit.team.agree(gain > chance):
+        if misfit.team.agree(gain > _OF_CHANCE * chance):
             log.info("inverting again, since the data favour a density")
             changes["physics"] = "acoustic"
     if rivals:
