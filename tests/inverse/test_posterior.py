@@ -9,12 +9,12 @@ from waves import CHEAP, SQUARE, angles, measured, medium, relative, ring, set_u
 import hpcscatter
 from hpcscatter import Acquisition, Matern, Medium
 from hpcscatter._parallel.team import Team
+from hpcscatter.inverse._instruments.learned_gain import LearnedGain
 from hpcscatter.inverse._likelihoods.mixture import MixtureLikelihood
 from hpcscatter.inverse._model.modes import cell_variance
 from hpcscatter.inverse._posterior import laplace, projection
 from hpcscatter.inverse._posterior.fitted_prior import prior_ratios
 from hpcscatter.inverse._posterior.mcmc import chain_statistics
-from hpcscatter.problem._error_model import Dependence
 from hpcscatter.problem._geometry import Grid
 
 PRIOR = Matern(0.2, 0.2, 2)
@@ -193,13 +193,15 @@ def test_ranks_give_the_bars_of_one_process_and_a_chain_each(comm):
 
 def test_the_bars_allow_for_the_unknowns_of_an_instrument(monkeypatch):
     like = set_up([2, 4], 3, 12)
-    noise = 1e-6 * np.random.default_rng(0).normal(size=(4, *like.shape))
-    plain = hpcscatter.learn_from_samples(like, noise)
-    uncertain = Dependence(np.ones(like.shape), np.full((1, *like.shape), 0.2), np.zeros(2))
-    data, model = measured(like=like), replace(plain, _dependence=uncertain)
-    known, formed = (invert(data, errors=each, resolution=8) for each in (plain, model))
+    data, ones = measured(like=like), np.ones(like.shape)
+
+    def with_gain(deviation):
+        gain = LearnedGain(ones, deviation * ones[None])
+        return invert(data, instrument=gain, resolution=8)
+
+    known, formed = with_gain(1e-6), with_gain(0.2)
     monkeypatch.setattr(laplace, "can_form_hessian", lambda misfit: False)
-    from_products = invert(data, errors=model, resolution=8)
+    from_products = with_gain(0.2)
     first, second, third = (
         each.uncertainty.spectrum[:20] for each in (known, formed, from_products)
     )
