@@ -42,6 +42,7 @@ BENCHMARKS = {
     "volumes": "engines",
     "wavesim": "born_series",
     "blobs_3d": "engines",
+    **dict.fromkeys(("mie", "preconditioner", "spheres", "dipoles", "maxwell_wavesim"), "maxwell"),
     "density": "engines",
     "sinogram": "engines",
     "cell_2d": "optics",

@@ -27,7 +27,7 @@ Peer = Callable[[np.ndarray, np.ndarray, float, int, float], Callable[[], np.nda
 
 
 def by_wavesim(q: np.ndarray, load: np.ndarray, k: float, layer: int, threshold: float) -> Callable:
-    """In 2D or 3D. Its own layers absorb strongly, which slows it, so it gets gentle ones."""
+    """In 2D or 3D, or for a vector load. Its own layers slow it, so it gets gentler ones."""
     from wavesim.simulate import simulate
 
     size = fft.next_fast_len(len(q) + 2 * layer)
@@ -35,9 +35,9 @@ def by_wavesim(q: np.ndarray, load: np.ndarray, k: float, layer: int, threshold:
     ramp = np.r_[np.zeros(len(q)), np.minimum(outside, outside[::-1]) ** 2.0]
     loss = reduce(np.add.outer, [2 * _ABSORBED / k * ramp / ramp.sum()] * q.ndim)
     permittivity = np.atleast_3d(1 + np.pad(q, (0, len(outside))) + 1j * loss).astype(np.complex64)
-    given = permittivity, [(np.atleast_3d(load), (0, 0, 0))], 2 * np.pi / k, 1.0
+    given = permittivity, [(np.atleast_3d(load), (0,) * max(3, load.ndim))], 2 * np.pi / k, 1.0
     options = {"boundary_width": 0, "periodic": (True,) * 3, "use_gpu": False}
-    inside = (slice(len(q)),) * q.ndim
+    inside = (..., *[slice(len(q))] * q.ndim)
     return lambda: np.asarray(simulate(*given, threshold=threshold**2, **options)[0])[inside]
 
 
