@@ -106,7 +106,8 @@ class Display:
     """How results are shown.
 
     Attributes:
-        quantity: a key of QUANTITIES, or "auto": the permittivity in a bath, else the contrast.
+        quantity: a key of QUANTITIES, or "auto": the permittivity in a bath, the refractive index
+            under a microscope, and else the contrast.
         background: the quantity's value where q = 0; complex if the background is lossy.
         unit: the name of the data's unit of length. It is a label, and converts nothing.
         frequency: that of an image in a bath, in hertz. The loss is then shown as a conductivity.
@@ -160,9 +161,12 @@ class Display:
         return replace(self, per_centimetre=least < self.background.real < most)
 
     def _in_bath(self, result: Medium | Result) -> Display:
-        """Take from a known bath whatever the user has left open."""
+        """Take from a known bath or microscope whatever the user has left open."""
         bath = getattr(getattr(result, "medium", result), "reference", None)
         if bath is None and hasattr(result, "data"):
+            index = getattr(result.data.acquisition.detection, "medium_index", None)
+            if index and self.quantity in ("auto", "refractive-index") and self.background == 1:
+                return replace(self, quantity="refractive-index", background=index)
             bath = result.data.acquisition.background()
         if bath is None or bath.permittivity is None or self.quantity == "sound-speed":
             return self

@@ -4,14 +4,23 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hpcscatter._cli.data_options import add_data_arguments, data_files, data_options
+from hpcscatter._display import Display
 from hpcscatter._errors import InputError
 
 if TYPE_CHECKING:
     from hpcscatter._parallel.team import Team
     from hpcscatter.io._native.store import Stored
+
+_OPTICS = {
+    "wavelength": "that of the light, in vacuum",
+    "pixel_size": "the camera's pitch over the magnification",
+    "aperture": "the objective's numerical aperture",
+    "medium_index": "the refractive index around the sample",
+}
+_NEEDED = ("leds", *_OPTICS, "depth")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="FILE",
         help="arrays (HDF5, MATLAB, .npz), a table (text, .xlsx), Touchstone, a qpimage series, "
-        "an Institut Fresnel file, or a scan description (.toml)",
+        "an Institut Fresnel file, a scan description (.toml), or TIFF frames",
     )
     parser.add_argument(
         "-o",
@@ -35,8 +44,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="also draw the set-up and the data: .png or .pdf",
     )
-    parser.add_argument("--unit", metavar="NAME", help="the unit of length, to label that figure")
+    parser.add_argument(
+        "--unit", metavar="NAME", help="the unit of length, to label that figure or a TIFF"
+    )
     add_data_arguments(parser)
+    group = parser.add_argument_group(
+        "a TIFF stack or folder of micrographs, with lengths in one unit"
+    )
+    group.add_argument(
+        "--leds", metavar="FILE", help="a table of na_x, na_y, or of the LEDs' x, y, z"
+    )
+    for name, meaning in _OPTICS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", type=float, metavar="X", help=meaning)
+    group.add_argument(
+        "--depth",
+        type=float,
+        nargs=2,
+        metavar=("Z0", "Z1"),
+        help="the range of z that holds the sample",
+    )
+    group.add_argument(
+        "--dark",
+        metavar="FILE",
+        help="frames without light; those without the sample are --incident",
+    )
+    group.add_argument("--holograms", action="store_true", help="the frames are off-axis holograms")
 
 
 def run(args: argparse.Namespace, team: Team) -> None:
@@ -49,10 +81,11 @@ def _convert(args: argparse.Namespace) -> str:
     from hpcscatter._cli.summary import summary
     from hpcscatter._storage.atomic import check_output
     from hpcscatter.io._containers.opening import check_suffix
-    from hpcscatter.io._export import is_export
+    from hpcscatter.io._export import export_image, is_export
     from hpcscatter.io._native.store import save
 
-    inputs = data_files(args.file, args)
+    sources = (each for each in (args.file, args.leds, args.dark) if each)
+    inputs = [file for source in sources for file in data_files(source, args)]
     check_output(args.output, inputs)
     if not is_export(args.output):
         check_suffix(args.output)
@@ -63,7 +96,10 @@ def _convert(args: argparse.Namespace) -> str:
     value = _read(args)
     if args.figure:
         _draw(value, args)
-    save(value, args.output)
+    if is_export(args.output):
+        export_image(value, args.output, Display(unit=args.unit))
+    else:
+        save(value, args.output)
     return summary(value)
 
 
@@ -73,6 +109,8 @@ def _read(args: argparse.Namespace) -> Stored:
     from hpcscatter.io._native.store import contents_of_file, load
 
     options = data_options(args)
+    if any(getattr(args, name) not in (None, False) for name in (*_NEEDED, "dark", "holograms")):
+        return _read_frames(args, options)
     contents = None if "names" in options else contents_of_file(args.file)
     if contents in ("a medium", "a result", "an error model"):
         if options:
@@ -86,6 +124,17 @@ def _read(args: argparse.Namespace) -> Stored:
         if contents is None and (template := template_for(args.file)):
             print(template, end="", flush=True)
         raise
+
+
+def _read_frames(args: argparse.Namespace, options: dict[str, Any]) -> Stored:
+    from hpcscatter.io import read_tiffs
+
+    if missing := [f"`{name}`" for name in _NEEDED if getattr(args, name) is None]:
+        raise InputError(f"TIFF frames also need {', '.join(missing)}")
+    if other := options.keys() - {"incident"}:
+        raise InputError(f"`{min(other)}` does not apply to TIFF frames; leave it out")
+    given = {name: getattr(args, name) for name in (*_NEEDED, "dark", "incident", "holograms")}
+    return read_tiffs(args.file, **given)
 
 
 def _draw(value: Stored, args: argparse.Namespace) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import ndimage
 
 from hpcscatter.inverse._micrographs.frames import BATCH, Frames
 from hpcscatter.inverse._model.image import ImageSpace
@@ -14,14 +15,16 @@ from hpcscatter.problem._arrays import Array
 _MOMENTUM = 0.7
 # The steps shrink to nothing over this last part of a descent, which averages the batches.
 _FADING = 0.3
+# The variance of the Gaussian prior follows the image over squares of this many nodes a side.
+_NEAR = 5
 
 
 class Descent:
     """Lowers Σ|r|²/σ² + R(q), where σ² is the residual's own variance.
 
     Args:
-        rough: the prior. None is a Gaussian one on ∇q, which is as stiff as total variation
-            would be at the image's typical edge.
+        rough: the prior. None is a Gaussian one on ∇q, whose variance follows the image's
+            local detail: a sample is mostly empty, and one variance would blur the rest.
         sign: if it is 1 or −1, Re q keeps that sign.
         least: the rms noise over the rms signal, below which σ does not go.
 
@@ -67,14 +70,15 @@ class Descent:
             batches = batches or np.array_split(rng.permutation(usable), count)
             # One view alone would be fitted by a step of this length.
             length = min(1, (1 - step / steps) / _FADING) / (len(q) * frames.slope**2)
-            pulled = frames.compare(q, batches.pop(), descend=True)
+            batch = batches.pop()
+            pulled = frames.compare(q, batch[frames.used[batch]], descend=True)
             ahead[0] += length * pulled.real
             ahead[1:] -= length * pulled.imag
             fit = frames.fit
             floor = self._least**2 * np.nanmedian(fit.signal[usable])
             variance = max(np.nanmedian(fit.filtered[usable]), floor, 1e-20)
-            # The gradient that noise alone would cause at a node is the scale of λ.
-            noise = 2 * frames.slope * np.sqrt(len(usable) / variance)
+            # λ is half the gradient that noise alone would cause at a node.
+            noise = frames.slope * np.sqrt(len(usable) / variance)
             new = self._proximal(ahead, float(length * variance / (2 * count)), float(noise))
             image -= new
             image, ahead = new, new - np.float32(_MOMENTUM) * image
@@ -94,8 +98,7 @@ class Descent:
         if rough:
             duals /= np.maximum(np.sqrt(np.einsum("dp...,dp...->...", duals, duals)), 1)
         else:
-            edges = np.abs(np.diff(trial[..., ::4, :]))
-            duals /= 1 + rate * float(np.vdot(edges, edges) / max(edges.sum(), 1e-30))
+            duals /= 1 + rate * _local_slopes(trial)
         force[...] = 0
         for axis, (dual, aspect) in enumerate(zip(duals, self._aspects, strict=True), 1):
             scaled = dual if aspect == 1 else aspect * dual
@@ -106,6 +109,15 @@ class Descent:
     def _held(self, image: Array) -> Array:
         np.clip(image, self._lower, self._upper, out=image)
         return image if self._mask is None else image * self._mask
+
+
+def _local_slopes(image: Array) -> Array:
+    """The rms of |∇q| across the axis, near each node."""
+    squares = np.zeros(image.shape[1:], np.float32)
+    for axis in (1, 2):
+        steps = np.diff(image.swapaxes(1, axis + 1), axis=1)
+        squares.swapaxes(0, axis)[:-1] += np.einsum("p...,p...->...", steps, steps)
+    return np.sqrt(np.maximum(ndimage.uniform_filter(squares, (1, _NEAR, _NEAR)), 0))
 
 
 def contrast_of(image: Array) -> Array:

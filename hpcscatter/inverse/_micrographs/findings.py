@@ -30,7 +30,7 @@ def micrographs(fit: Fit) -> list[Finding]:
         "it. The depth of broader features rests on the prior.",
         f"The lamps were fitted: their apertures moved by {np.sqrt(np.mean(moved**2)):.2g} rms, "
         f"their brightness varies by {2 * np.abs(gains).std() / np.abs(gains).mean():.1%}, and the "
-        f"focus moved by {focus.mean():.2g} ± {focus.std():.2g}.",
+        f"focus by {focus.std():.2g}.",
     ]
     if not frames.phased:
         notes.append(

@@ -172,7 +172,10 @@ class Frames:
             steps[view] = deviations * self._step(
                 view, [*slopes, residual], errors[view] / deviations
             )
-        places += self.team.sum(steps)
+        steps = self.team.sum(steps)
+        # A focus that all views share would only move the image along z.
+        steps[views, 2] -= steps[views, 2].mean()
+        places += steps
         self.camera = self._moved(places[:, :2], places[:, 2])
 
     def _step(self, view: int, columns: Iterable[Array], error: Array) -> Array:

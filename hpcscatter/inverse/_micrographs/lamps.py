@@ -20,7 +20,7 @@ class Lamps:
     """Multiplies the whole field of each view by its gain. The optimiser fits the `frames`.
 
     Attributes:
-        held_out: the summed `Fit` of the views that the first stage predicted without using them.
+        held_out: the `Fit` of the median view of those that the stage predicted but did not use.
     """
 
     def __init__(self, data: Measurements, grid: Grid, team: Team) -> None:

@@ -44,10 +44,13 @@ class ViewBatches:
         count = min(-(-len(views) // _HELD_OUT), BATCH, len(views) - 1)
         sign = frames.team.agree(sign_of(estimate.image[0].sum(axis=0)))
         self._descend(estimate, views[count:], sign, _CALIBRATIONS[0], "finding a first image")
-        self._review(contrast_of(estimate.image))
-        tested = views[:count][frames.used[views[:count]]]
-        self._lamps.held_out = Fit(*np.array(frames.fit)[:, tested].sum(axis=1))
-        return float(np.sqrt(np.divide(*np.array(frames.fit)[1::-1, frames.used].sum(axis=1))))
+        frames.compare(contrast_of(estimate.image), views[:count])
+        self._set_aside()
+        fit, tested = frames.fit, views[:count][frames.used[views[:count]]]
+        if tested.size:
+            typical = np.argsort(fit.residual[tested] / fit.signal[tested])[len(tested) // 2]
+            self._lamps.held_out = Fit(*np.array(fit)[:, tested[typical]])
+        return float(np.sqrt(fit.residual[frames.used].sum() / fit.signal[frames.used].sum()))
 
     def finish(self, estimate: Estimate, *, sharp: bool) -> None:
         if sharp != self._objective.prior.sharp:
@@ -68,6 +71,7 @@ class ViewBatches:
         def between(q: Array, step: int) -> None:
             progress.update(step, doing)
             if step in (round(part * steps) for part in parts):
+                self._set_aside()
                 frames.calibrate(q)
 
         least = self._misfit.likelihoods[0].least
@@ -76,10 +80,10 @@ class ViewBatches:
         estimate.steps += steps
         estimate.tv_weight = descent.weight * objective.prior.sharp
 
-    def _review(self, q: Array) -> None:
-        """Measure every view's fit, and set aside those that the others contradict."""
-        frames, views = self._frames, np.flatnonzero(self._frames.used)
-        frames.compare(q, views)
+    def _set_aside(self) -> None:
+        """Stop using the views that the others contradict."""
+        frames = self._frames
+        views = np.flatnonzero(frames.used & ~np.isnan(frames.fit.signal))
         left = frames.fit.residual[views] / np.maximum(frames.fit.signal[views], 1e-30)
         wrong = left > max(_UNEXPLAINED, _TIMES * np.median(left))
         frames.used[views] = frames.team.agree(~wrong)

@@ -17,6 +17,7 @@ from hpcscatter.io._importers.kinds import incident as empty_scan
 from hpcscatter.io._importers.kinds.bath import bath_of
 from hpcscatter.io._importers.kinds.calibration import calibrated, doubt_about, of_unit_sources
 from hpcscatter.io._importers.kinds.fields import read_fields, wavenumbers_within
+from hpcscatter.io._importers.kinds.micrographs import over_typical_frame
 from hpcscatter.io._importers.kinds.sinogram import is_sinogram, read_sinogram
 from hpcscatter.io._importers.kinds.traces import read_traces
 from hpcscatter.io._importers.options import Options, Scan
@@ -137,7 +138,8 @@ def _read(scan: Scan, given: Options, stack: ExitStack) -> Measurements:
         empty = open_scan(source, again, stack, partial=True)
     if contents_of(scan.entries) == "micrographs":
         options.allow("micrographs", "conjugate")
-        return read_micrographs(scan.entries, options.domain, conjugate=options.conjugate)
+        data = read_micrographs(scan.entries, options.domain, conjugate=options.conjugate)
+        return over_typical_frame(data)
     scan = placed(scan.changed({}, incident=None))
     fields = any(key in scan.entries for key in QUANTITIES)
     if not fields and "traces" in scan.entries:

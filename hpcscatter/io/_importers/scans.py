@@ -20,6 +20,7 @@ from hpcscatter.io._importers.descriptions.description import (
 )
 from hpcscatter.io._importers.formats.fresnel import is_fresnel, read_fresnel
 from hpcscatter.io._importers.formats.qpimage import is_qpimage, read_qpimage
+from hpcscatter.io._importers.formats.tiff import tiff_files
 from hpcscatter.io._importers.formats.touchstone import (
     is_touchstone,
     read_touchstone,
@@ -50,6 +51,12 @@ def open_scan(source: Any, options: Options, stack: ExitStack, *, partial: bool 
         )
     path = split_path(source)[0]
     with blaming(source):
+        frames = tiff_files(path) if path.is_dir() else path.suffix.lower() in (".tif", ".tiff")
+        if frames and not (path.is_dir() and touchstone_files(path)):
+            raise InputError(
+                "TIFF frames need their LEDs and optics; use hpcscatter convert with `leds`, or "
+                "hpcscatter.io.read_tiffs"
+            )
         if path.is_dir():
             return read_touchstone(path, options)
         if is_description(path):
@@ -63,7 +70,7 @@ def files_of(source: Any) -> Iterator[Path]:
     """The files that reading a source may open."""
     if isinstance(source, str | os.PathLike):
         path = split_path(source)[0]
-        yield from [path, *touchstone_files(path)] if path.is_dir() else [path]
+        yield from [path, *touchstone_files(path), *tiff_files(path)] if path.is_dir() else [path]
         if is_description(path):
             yield from files_named_in(path)
 

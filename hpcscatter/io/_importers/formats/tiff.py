@@ -1,0 +1,198 @@
+"""Micrographs from a camera's TIFF files, with a table of the LEDs."""
+
+import logging
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcscatter._errors import InputError
+from hpcscatter._progress import log
+from hpcscatter._storage.atomic import PathLike
+from hpcscatter.io._containers.entries import Entries, Entry, blaming, check_size, reading
+from hpcscatter.io._importers.kinds.holograms import demodulated
+from hpcscatter.io._importers.kinds.micrographs import flattened, over_typical_frame
+from hpcscatter.io._importers.options import Options
+from hpcscatter.io._importers.tables.antennas import natural_order
+from hpcscatter.io._importers.tables.columns import Vocabulary
+from hpcscatter.io._importers.tables.rows import read_rows
+from hpcscatter.io._importers.tables.workbook import find_table
+from hpcscatter.io._native.micrographs import read_micrographs
+from hpcscatter.problem._arrays import Array, checked_array
+from hpcscatter.problem._detector import Microscope, positive_number
+from hpcscatter.problem._measurements import Measurements
+
+# The reader of rows takes a column named "antenna" as words.
+_LEDS = Vocabulary(
+    {
+        "antenna": ["file", "filename"],
+        "na_x": ["a", "xna", "aperturex"],
+        "na_y": ["b", "yna", "aperturey"],
+        **{axis: [f"led{axis}", f"pos{axis}", f"{axis}pos"] for axis in "xy"},
+        "z": ["ledz", "posz", "zpos", "distance", "height"],
+    }
+)
+# A pitch beyond this many wavelengths, either way, suggests a slip in the units.
+_PLAUSIBLE_PITCH = 50
+
+
+def read_tiffs(
+    frames: PathLike,
+    leds: PathLike | ArrayLike,
+    *,
+    wavelength: float,
+    pixel_size: float,
+    aperture: float,
+    medium_index: float,
+    depth: tuple[float, float],
+    dark: PathLike | None = None,
+    incident: PathLike | None = None,
+    holograms: bool = False,
+) -> Measurements:
+    """Read the frames of a fixed sample under tilted light. Lengths are in any one unit.
+
+    Args:
+        frames: a TIFF stack, or a folder of TIFFs in the natural order of their names.
+        leds: the illumination (a, b) of each frame, (V, 2); or a table with a row for each, and
+            the columns na_x and na_y, or else the LED's place x, y and distance z. A column
+            `file` may name each row's TIFF.
+        wavelength: in vacuum.
+        pixel_size: the camera's pitch over the magnification.
+        aperture: the objective's numerical aperture.
+        medium_index: the refractive index around the sample.
+        depth: the range of z that holds the sample. The focal plane is 0, and light travels to +z.
+        dark: frames without light: one for each view, or any other number to be averaged.
+        incident: frames without the sample: one for each view, or one for all.
+        holograms: whether the frames are off-axis holograms. They need `incident` for each view.
+
+    Returns:
+        The intensities over the empty frame, or the fields of the holograms.
+
+    Raises:
+        InputError: if a file is damaged or too large, or the files do not go together.
+    """
+    tilts, names = _read_leds(leds)
+    values = _read_frames(frames, names)
+    if len(values) != len(tilts):
+        raise InputError(
+            f"{frames} has {len(values)} frame(s), and `leds` has {len(tilts)} row(s); give one "
+            "row for each frame, and keep dark and empty frames in files of their own elsewhere"
+        )
+    camera = Microscope(tilts, values.shape[1:], pixel_size, aperture, medium_index)
+    pitch = camera.pixel_size / positive_number("wavelength", wavelength)
+    if not 1 / _PLAUSIBLE_PITCH < pitch < _PLAUSIBLE_PITCH:
+        raise InputError(
+            f"a pixel is {pitch:.3g} wavelengths wide; give `pixel_size`, `wavelength` and `depth` "
+            "in one unit"
+        )
+    black, empty = (_companion(each, values, frames, names) for each in (dark, incident))
+    if empty is not None and len(empty) not in (1, len(values)):
+        raise InputError(f"{incident} has {len(empty)} frames; give 1, or {len(values)}")
+    if black is not None:
+        black = black if len(black) == len(values) else black.mean(axis=0)
+        values -= black
+        empty = None if empty is None else empty - black
+    if holograms:
+        key, values = "field", demodulated(values, empty, camera, wavelength)
+    else:
+        key, values = "intensity", values if empty is None else flattened(values, empty, camera)
+    ends, (y, x) = (
+        checked_array("depth", depth, real=True),
+        np.array(camera.pixels) * pixel_size / 2,
+    )
+    if ends.shape != (2,) or ends[0] >= ends[1]:
+        raise InputError(f"`depth` is {depth}; give the least z and the greatest")
+    optics = {name: getattr(camera, name) for name in ("illumination", "aperture", "medium_index")}
+    arrays = {key: values, "wavelength": wavelength, "pixel_size": pixel_size, **optics}
+    entries = Entries.of({name: Entry.of(np.asarray(each)) for name, each in arrays.items()})
+    return over_typical_frame(read_micrographs(entries, (-x, x, -y, y, *ends)))
+
+
+def tiff_files(source: PathLike) -> list[Path]:
+    """The file, or those in the folder, of which frame2 comes before frame10."""
+    if not (path := Path(source)).is_dir():
+        return [path]
+    files = [each for each in path.glob("[!.]*") if each.suffix.lower() in (".tif", ".tiff")]
+    return [files[place] for place in natural_order([each.name for each in files])]
+
+
+def _read_leds(leds: PathLike | ArrayLike) -> tuple[Array, list[str]]:
+    if not isinstance(leds, str | os.PathLike):
+        return np.atleast_2d(checked_array("leds", leds, real=True)), []
+    with blaming(leds):
+        text, header = find_table(leds, _LEDS, {})
+        if header is None:
+            raise InputError("it has no header row; name its columns na_x and na_y, or x, y and z")
+        way = header.choose((("na_x", "na_y"), ("x", "y", "z")), can_map=False)
+        columns = [header.named(name)[0] for name in way]
+        rows = read_rows(
+            text, header, columns + header.named("antenna"), Options(wave_speed="1m/s")
+        )
+        values = np.column_stack([rows.values.pop(column) for column in columns])
+        rows.refuse(np.isnan(values).any(axis=1), "a cell is empty; fill it in")
+        if len(way) == 3:
+            rows.refuse(values[:, 2] == 0, "z is 0; give the LED's distance from the sample")
+            # The light travels away from its LED, and keeps its aperture from air into the medium.
+            values = -values[:, :2] / np.linalg.norm(values, axis=1, keepdims=True)
+        return values, [str(name) for names in rows.values.values() for name in names]
+
+
+def _companion(
+    source: PathLike | None, like: Array, frames: PathLike, names: list[str]
+) -> Array | None:
+    """Dark or empty frames. If they have the names of the sample's files, they have their order."""
+    if source is None:
+        return None
+    if names and len(tiff_files(source)) == len(names):
+        ours, theirs = ([each.name for each in tiff_files(place)] for place in (frames, source))
+        pairs = dict(zip(ours, theirs, strict=False))
+        values = _read_frames(source, [pairs.get(name, name) for name in names])
+    else:
+        values = _read_frames(source, [])
+    if values.shape[1:] != like.shape[1:]:
+        raise InputError(f"{source} has frames of {values.shape[1:]} pixels, not {like.shape[1:]}")
+    return values
+
+
+def _read_frames(source: PathLike, names: list[str]) -> Array:
+    """(V, M, N) in single precision, with NaN where the camera was saturated."""
+    named = names and Path(source).is_dir()
+    files = [Path(source, name) for name in names] if named else tiff_files(source)
+    if not files:
+        raise InputError(f"{source} holds no file whose name ends in .tif or .tiff")
+    frames: list[Array] = []
+    for file in files:
+        with blaming(file):
+            for stack in _stacks(file, len(frames)):
+                if frames and stack.shape[1:] != frames[0].shape:
+                    raise InputError(f"its frames are {stack.shape[1:]}, not {frames[0].shape}")
+                frames.extend(stack)
+    values = np.array(frames, np.float32)
+    for frame, counts in zip(values, frames, strict=True):
+        if counts.dtype.kind in "iu":
+            frame[counts == np.iinfo(counts.dtype).max] = np.nan
+    if count := np.isnan(values).sum():
+        log.warning("%s: %d saturated or missing pixel(s) count as not measured", source, count)
+    return values
+
+
+def _stacks(file: Path, earlier: int) -> Iterator[Array]:
+    import tifffile
+
+    if not file.is_file():
+        raise InputError("there is no such file; check the path")
+    # A truncated stack is refused by its count of frames, so the library need not complain too.
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    with reading("it as TIFF"), tifffile.TiffFile(file) as tiff:
+        for series in tiff.series:
+            *others, rows, columns = series.shape
+            if not series.axes.endswith("YX") or np.count_nonzero(np.array(others) > 1) > 1:
+                raise InputError(
+                    f"its axes are {series.axes}, of sizes {series.shape}; give one grey frame for "
+                    "each view, such as the colour channel of the LEDs"
+                )
+            earlier += int(np.prod(others))
+            check_size("the stack of frames", (earlier, rows, columns))
+            yield series.asarray().reshape(-1, rows, columns)
