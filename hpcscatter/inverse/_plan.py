@@ -11,6 +11,7 @@ from hpcscatter.forward._engine import Engine, name_of
 from hpcscatter.inverse._calibration.readings import Readings
 from hpcscatter.inverse._compile.options import Options
 from hpcscatter.inverse._compile.request import Request
+from hpcscatter.inverse._micrographs.tiles import Tile
 from hpcscatter.inverse._model.image import ImageSpace
 from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.protocol import Optimiser
@@ -112,6 +113,8 @@ class Plan:
     _rough_prior: ProximalPrior | None
     _optimiser: Recipe[Objective, Optimiser]
     _request: Request
+    # The parts of a frame that are imaged apart; none if it is imaged whole.
+    _tiles: tuple[Tile, ...] = ()
     # The names of the parts that were given to `replace`, and not compiled.
     _replaced: tuple[str, ...] = ()
 

@@ -122,7 +122,7 @@ class _Sampling:
         self.grid = Grid(*wanted.axes[:2], np.linspace(z[0], z[-1], parts * (len(z) - 1) + 1))
         self._matrices = [
             interpolate(np.eye(len(z)), z, self.grid.axes[2]),
-            *map(_band_limited, (y, x), wanted.axes[1::-1]),
+            *map(band_limited, (y, x), wanted.axes[1::-1]),
         ]
 
     def forward(self, values: Array) -> Array:
@@ -133,7 +133,7 @@ class _Sampling:
         return along_axes(values, [matrix.T for matrix in self._matrices])
 
 
-def _band_limited(nodes: Array, plane: Array) -> Array:
+def band_limited(nodes: Array, plane: Array) -> Array:
     """The matrix that takes values at the nodes to the part of them that the plane can carry."""
     pitch, step = plane[1] - plane[0], nodes[1] - nodes[0]
     parts = math.ceil(step / pitch - 1e-3)

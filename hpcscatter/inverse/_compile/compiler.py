@@ -17,6 +17,7 @@ from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._compile.schedule import check_schedule, schedule_of
 from hpcscatter.inverse._compile.starts import starts_of
 from hpcscatter.inverse._micrographs.optimiser import ViewBatches
+from hpcscatter.inverse._micrographs.tiles import tiles_of
 from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
 from hpcscatter.inverse._optimisers.kaczmarz import Kaczmarz
@@ -83,6 +84,7 @@ def compile_request(
         schedule=schedule,
         checks=_checked(checks, Check, "`checks`", "__call__"),
         _space=make_space(request),
+        _tiles=tiles_of(request.data, request.grid) if request.in_batches else (),
         _rivals=rivals_of(request),
         _may_be_dense=may_be_dense(request),
         _smooth_prior=smooth_prior(request),

@@ -109,8 +109,13 @@ class Frames:
         factors = self.factors[self.used]
         return self.factors / (np.median(factors.real) + 1j * np.median(factors.imag))
 
+    @property
+    def _refits(self) -> bool:
+        """Until half of the views have been seen, a gain would take the image's place."""
+        return self._scale == 1 and np.isnan(self.fit.signal[self.used]).mean() <= 0.5
+
     def compare(self, q: Array, views: Array, *, descend: bool = False) -> Array:
-        """Measure the fit of some views, and refit their gains once they have been seen before.
+        """Measure the fit of some views, and refit their gains.
 
         With `descend`, return the conjugate of Jᴴ r, of the shape of q. Collective.
         """
@@ -124,7 +129,7 @@ class Frames:
             model, gain = self._read(field), self.gains[view]
             trusted = self._trust[view] * model
             best = np.vdot(trusted, self._values[view]) / np.vdot(trusted, model)
-            if not self.phased and not np.isnan(self.fit.filtered[view]):
+            if self._refits and not self.phased:
                 gain = best
             values = self._values[view] / model.dtype.type(gain)
             modes = fft.dctn(self._trust[view] * (values - model), norm="ortho")
@@ -139,9 +144,8 @@ class Frames:
                 weights = weights * fft.idctn(self._filter * modes, norm="ortho")
                 beam.add_transposed((weights * self._phases(field)).conj(), total)
         *levels, gains = self.team.sum(found)
-        if self._scale == 1:
-            again = ~np.isnan(self.fit.filtered[views])
-            self.factors[views[again]] = gains[again]
+        if self._refits:
+            self.factors[views] = gains
         for each, level in zip(self.fit, levels, strict=True):
             each[views] = level.real
         return self.team.sum(total)

@@ -44,11 +44,11 @@ class ViewBatches:
         count = min(-(-len(views) // _HELD_OUT), BATCH, len(views) - 1)
         sign = frames.team.agree(sign_of(estimate.image[0].sum(axis=0)))
         self._descend(estimate, views[count:], sign, _CALIBRATIONS[0], "finding a first image")
-        frames.compare(contrast_of(estimate.image), views[:count])
         self._set_aside()
-        fit, tested = frames.fit, views[:count][frames.used[views[:count]]]
+        fit, tested = frames.fit, views[:count]
+        frames.compare(contrast_of(estimate.image), tested)
         if tested.size:
-            typical = np.argsort(fit.residual[tested] / fit.signal[tested])[len(tested) // 2]
+            typical = np.argsort(fit.residual[tested] / fit.signal[tested])[(count - 1) // 2]
             self._lamps.held_out = Fit(*np.array(fit)[:, tested[typical]])
         return float(np.sqrt(fit.residual[frames.used].sum() / fit.signal[frames.used].sum()))
 
@@ -71,7 +71,9 @@ class ViewBatches:
         def between(q: Array, step: int) -> None:
             progress.update(step, doing)
             if step in (round(part * steps) for part in parts):
-                self._set_aside()
+                # Before the first step, the views that were held out would seem too poor.
+                if step:
+                    self._set_aside()
                 frames.calibrate(q)
 
         least = self._misfit.likelihoods[0].least

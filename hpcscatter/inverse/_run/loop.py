@@ -31,6 +31,7 @@ from hpcscatter.inverse._run.identity import open_checkpoint
 from hpcscatter.inverse._run.material import run_as_favoured
 from hpcscatter.inverse._run.outcome import result_of, with_costs
 from hpcscatter.inverse._run.resuming import restore
+from hpcscatter.inverse._run.tiled import run_tiled
 from hpcscatter.inverse._verdict.findings import before_any_solve
 from hpcscatter.inverse._verdict.fit import Fit, explains_the_data
 from hpcscatter.inverse._verdict.judgement import judge
@@ -45,6 +46,8 @@ def run_plan(
     ranks_per_solve: int,
 ) -> Result:
     with open_team(comm, ranks_per_solve) as team:
+        if plan._tiles:
+            return run_tiled(plan, folder, resume, team)
         _require_room(plan, team)
         plan, checkpoint = open_checkpoint(plan, folder, resume, team)
         for finding in (early := list(before_any_solve(plan._request))):
