@@ -14,8 +14,8 @@ from hpcscatter import Acquisition, Measurements
 from hpcscatter._parallel.stopping import request_stop
 from hpcscatter._parallel.team import open_team
 from hpcscatter.inverse import check_derivatives
-from hpcscatter.inverse._calibration.antennas import Faults, find_faults
-from hpcscatter.inverse._calibration.gains import EFFECTS, SelfCalibration
+from hpcscatter.inverse._calibration.faults import Faults, find_faults
+from hpcscatter.inverse._calibration.gains import SelfCalibration
 from hpcscatter.inverse._calibration.outliers import find_outliers
 from hpcscatter.inverse._calibration.readings import direct_fields
 from hpcscatter.inverse._compile.compiler import plan_inversion
@@ -185,7 +185,7 @@ def test_outliers_are_found_and_nothing_else(seed):
     residual[2] = 30 * np.exp(0.2j * np.arange(30))  # what the image has yet to explain
     wild = np.zeros((6, 30), bool)
     wild[rng.choice([0, 1, 3]), rng.integers(30)] = True
-    found = find_outliers(residual + 40 * wild, 0 * residual, 0)
+    found = find_outliers(residual + 40 * wild, 0 * residual, 0, 10**5)
     assert np.array_equal(found, wild)
 
 
@@ -206,10 +206,8 @@ def test_bad_antennas_are_told_apart_whatever_their_gains(seed):
 
 @pytest.mark.parametrize("direct", [None, DIRECT], ids=["scattered", "total"])
 def test_the_instruments_pass_the_taylor_test(direct):
-    rng, calibration = np.random.default_rng(0), SelfCalibration(LIKE)
-    calibration.direct = direct
-    calibration.choose(dict.fromkeys(EFFECTS, 0.1), np.ones(LIKE.shape, bool))
-    start, step = 0.02 * rng.normal(size=(2, len(calibration.parameters)))
+    rng, calibration = np.random.default_rng(0), SelfCalibration(LIKE, clean(), direct)
+    start, step = 0.005 * rng.normal(size=(2, len(calibration.parameters)))
     calibration.parameters = start
     check_derivatives(calibration, clean(), tolerance=1e-7)
     check_derivatives(Intensity(DIRECT), clean(), tolerance=1e-7)
@@ -228,7 +226,9 @@ def test_the_misfit_with_its_gains_eliminated_has_the_right_derivatives():
         data=Measurements(LIKE, total=gains(3, 1, 3, 8, 1) * (clean() + DIRECT)), resolution=12
     )
     with open_team(None) as team:
-        misfit = make_review(plan.replace(solver="superlu"), team).misfit
+        review = make_review(plan.replace(solver="superlu"), team)
+        review.selection.narrow("sources at each wavenumber", 1.0)
+        misfit = review.misfit
         misfit.active, image = [0, 1], medium(nodes=12).q[None]
         for likelihood in misfit.likelihoods:
             likelihood.variance /= 1e4

@@ -12,8 +12,7 @@ import hpcscatter
 from hpcscatter import Measurements, invert, learn_from_samples
 from hpcscatter.forward import ForwardOperator
 from hpcscatter.inverse._adjustable import sensitivity_of
-from hpcscatter.inverse._instruments.antenna_faults import AntennaFaults
-from hpcscatter.inverse._instruments.learned_gain import LearnedGain
+from hpcscatter.inverse._instruments.learned import LearnedGain, antenna_faults
 from hpcscatter.learning._families import family
 from hpcscatter.mixture._density import complex_normal
 
@@ -81,7 +80,7 @@ def test_an_instrument_s_derivatives_are_exact_and_adjoint(kind):
     fields, weights, gains, *modes = complex_normal(rng, (5, *LIKE.shape))
     instrument = LearnedGain(gains, np.array(modes))
     if kind == "faults":
-        instrument = AntennaFaults(LIKE, np.array([0.1, 0.2, 0.05]))
+        instrument = antenna_faults(LIKE, np.array([0.1, 0.2, 0.05]))
     instrument.parameters, step = rng.normal(size=(2, instrument.parameters.size))
     before, linear = instrument.read(fields[1], 1), sensitivity_of(instrument, fields[1], 1)
     instrument.parameters = instrument.parameters + 1e-6 * step

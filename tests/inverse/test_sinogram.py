@@ -14,7 +14,7 @@ from hpcscatter._parallel.team import Team
 from hpcscatter.forward import ForwardOperator
 from hpcscatter.inverse._instruments import view_recentring as models
 from hpcscatter.inverse._instruments.focus import Focus
-from hpcscatter.inverse._likelihoods.pixel_noise import PixelNoise
+from hpcscatter.inverse._likelihoods.noise import WhiteNoise
 from hpcscatter.inverse._starts.sinogram import complex_phase, rytov_image
 from hpcscatter.problem import Detector, Grid, PlaneWaves
 
@@ -86,7 +86,7 @@ def test_pixels_that_share_their_errors_count_for_less():
     white = np.random.default_rng(0).normal(size=(40, 120, 2)) @ [1, 1j]
     shared = np.fft.ifft(np.fft.fft(white) * (np.arange(120) < 30))
     for residual, expected in ((white, 1), (shared, 4)):
-        noise = PixelNoise((120,), residual, None, 0.0)
+        noise = WhiteNoise(residual, pixels=(120,))
         noise.fit(residual, residual, 1.0)
         assert noise.redundancy == pytest.approx(expected, rel=0.05)
 
@@ -99,7 +99,9 @@ def test_a_thick_cell_is_recovered_out_of_focus_and_with_gaps():
     start = rytov_image(stated, values[0], 0, result.medium.grid, Team())
     assert result.medium.error(truth) < min(0.04, replace(result.medium, q=start).error(truth) / 2)
     assert result.verdict == "fits" and result.settings["mesh"] == "volume"
-    assert float(result.warnings[0].split("were ")[1].split()[0]) == pytest.approx(0.5, abs=0.1)
+    assert float(" ".join(result.warnings).split("distance were ")[1].split()[0]) == pytest.approx(
+        0.5, abs=0.1
+    )
 
 
 def test_a_few_accurate_views_correct_rytov(monkeypatch):

@@ -1,18 +1,20 @@
 """Single measurements that no medium explains.
 
-They are one more component of the likelihood, rare and about as broad as the field. It is the
-likelier one beyond about four deviations of the noise, and a value there is set aside whole.
+They are one more component of the likelihood, which is rare and broad. A reading belongs to it if
+noise would give none so far out in a hundred scans, and is then set aside whole.
 """
 
 import numpy as np
 
+from hpcscatter.inverse._likelihoods.significance import DECISIVE
 from hpcscatter.mixture._density import squared
 from hpcscatter.problem._arrays import Array
 
-_DEVIATIONS = 4.0
 _NEIGHBOURS = np.array([-2, -1, 1, 2])
 # The median of |z|² for a standard complex Gaussian.
 _MEDIAN_POWER = np.log(2)
+# Medians are taken over about so many readings.
+_READINGS = 20_000
 
 
 def median(values: Array) -> Array:
@@ -21,22 +23,31 @@ def median(values: Array) -> Array:
     return np.take_along_axis(np.sort(values, axis=-1), middle, axis=-1)[..., 0]
 
 
-def find_outliers(residual: Array, predicted: Array, least: float) -> Array:
+def robust_weights(misses: Array, typical: Array | float) -> Array:
+    """Cauchy's weights, which discount what misses by over three times the typical; 0 at NaN."""
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(1 / (1 + (misses / (3 * typical + np.finfo(float).eps)) ** 2))
+
+
+def find_outliers(residual: Array, predicted: Array, least: float, scan: int) -> Array:
     """Return where a residual, (S, R) with NaN at the gaps, is far beyond the noise.
 
-    The noise at a measurement is the largest of: the `least` variance; that of all of them; that
-    of its neighbours, since what the image has yet to explain comes in patches; and the share of
-    its own signal that the strongest measurements show.
+    The noise at a reading is the largest of: the `least` variance; the median of all; the share of
+    its own signal that the strongest readings show; and the median of its neighbours, since what
+    the image has yet to explain comes in patches. `scan` counts the readings of all wavenumbers.
     """
     power, signal = squared(residual), squared(predicted)
-    measured = ~np.isnan(power)
-    if not measured.any():
-        return measured
-    strong = measured & (signal >= np.quantile(signal[measured], 0.9)) & (signal > 0)
-    share = np.median(power[strong] / signal[strong]) if strong.any() else 0
+    measured = np.flatnonzero(~np.isnan(power))
+    if not measured.size:
+        return np.zeros(power.shape, bool)
+    some = measured[:: -(-measured.size // _READINGS)]
+    strong = some[
+        (signal.flat[some] >= np.quantile(signal.flat[some], 0.9)) & (signal.flat[some] > 0)
+    ]
+    share = np.median(power.flat[strong] / signal.flat[strong]) if strong.size else 0
     # A real value has heavier tails, for the same median, than a complex one.
-    limit = _DEVIATIONS**2 / _MEDIAN_POWER * (1 if np.iscomplexobj(residual) else 3)
-    floor = max(np.median(power[measured]), least * _MEDIAN_POWER)
+    limit = (np.log(scan) + DECISIVE) / _MEDIAN_POWER * (1 if np.iscomplexobj(residual) else 3)
+    floor = max(np.median(power.flat[some]), least * _MEDIAN_POWER)
     found = power > limit * np.maximum(floor, share * signal)
     rows, columns = np.nonzero(found)
     near = power[rows[:, None], (columns[:, None] + _NEIGHBOURS) % power.shape[1]]

@@ -4,20 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcscatter.inverse._calibration.gains import paths
-from hpcscatter.inverse._calibration.outliers import median
+from hpcscatter.inverse._calibration.gains import SPEED_DEVIATION, paths
+from hpcscatter.inverse._calibration.outliers import median, robust_weights
+from hpcscatter.inverse._likelihoods.significance import EXPLAINS, least_evidence
 from hpcscatter.mixture._density import squared
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._arrays import Array
 
-# Gains explain an empty scan if they leave under this part of it. Beyond that the antennas are
-# directional, or something stood between them.
+# Antennas explain an empty scan if they leave under this part of it. Beyond that they are unlike
+# their model, or something stood between them.
 EXPLAINED = 0.2
-# More unknowns are fitted only if they leave under this part of the misfit.
-_FAR_BETTER = 0.6
-# Wave speeds are tried within this part of the stated one, in steps of this many radians.
-_SPEED_RANGE, _SPEED_STEP = 0.05, 0.2
-_SOURCES_TRIED, _SWEEPS = 8, 8
+# Wave speeds are tried in steps of this many radians, on so many sources.
+_SPEED_STEP, _SOURCES_TRIED = 0.2, 8
+_SWEEPS = 8
 
 
 class Reference(NamedTuple):
@@ -27,43 +26,44 @@ class Reference(NamedTuple):
     receivers: Array
     unexplained: float = 0.0
 
+    @property
+    def pairs(self) -> Array:
+        """The gain of each pair, (W, S, R)."""
+        return self.sources[..., None] * self.receivers[:, None]
+
 
 def unit_gains(shape: tuple[int, ...]) -> Reference:
     return Reference(np.ones(shape[:2], complex), np.ones(shape[::2], complex))
 
 
-def _strengths(total: Array, direct: Array) -> Reference:
-    """Each source's strength at each wavenumber. Most receivers are not in the object's shadow."""
-    with np.errstate(all="ignore"):
-        ratios = np.where(np.isfinite(total / direct), total / direct, complex(np.nan, np.nan))
-        # Medians of parts are taken about the mean phase, so they turn with the strength.
-        turn = np.exp(1j * np.angle(np.nansum(ratios / np.abs(ratios), axis=-1)))
-    ratios = ratios / turn[..., None]
-    found = turn * (median(ratios.real) + 1j * median(ratios.imag))
-    return unit_gains(total.shape)._replace(sources=np.where(np.abs(found) > 0, found, 1))
-
-
 def total_field_gains(total: Array, direct: Array) -> Reference:
     """The sources' strengths or, if these plainly do not suffice, the gains of both sides."""
-    _, one_side, both_sides = _candidates(total, direct)
-    needed = max(EXPLAINED, both_sides.unexplained / _FAR_BETTER) < one_side.unexplained
+    _, one_side, both_sides = candidates(total, direct)
+    needed = max(EXPLAINED, both_sides.unexplained / EXPLAINS) < one_side.unexplained
     # What is left is the object's doing.
     return (both_sides if needed else one_side)._replace(unexplained=0.0)
 
 
 def empty_scan_gains(incident: Array, expected: Array) -> Reference:
     """The simplest that explain the scan without the target: none, the sources', or both sides'."""
-    best, *richer = _candidates(incident, expected)
+    best, *richer = candidates(incident, expected)
     # Where no gains explain it, data that are roughly calibrated are better left alone.
     if richer[-1].unexplained > EXPLAINED and best.unexplained < 1:
         return best._replace(unexplained=richer[-1].unexplained)
-    for each in richer:
-        best = each if each.unexplained < _FAR_BETTER * best.unexplained else best
+    count, (wavenumbers, *sides) = np.isfinite(incident * expected).sum(), incident.shape
+    for each, unknowns in zip(richer, wavenumbers * np.cumsum(sides), strict=True):
+        # Schwarz's criterion, for gains that each rest on their share of the readings.
+        price = least_evidence(count) + unknowns * np.log(max(count / unknowns, 1))
+        best = (
+            each
+            if each.unexplained < best.unexplained * np.exp(-price / (2 * count or 1))
+            else best
+        )
     return best
 
 
-def _candidates(measured: Array, expected: Array) -> list[Reference]:
-    """No gains, those of the sources, and those of both sides."""
+def candidates(measured: Array, expected: Array, weights: Array | float = 1.0) -> list[Reference]:
+    """No gains, those of the sources, and those of both sides. `weights` are of the ratios."""
     with np.errstate(all="ignore"):
         ratios = measured / expected
     usable = np.isfinite(ratios)
@@ -71,22 +71,20 @@ def _candidates(measured: Array, expected: Array) -> list[Reference]:
         return [unit_gains(measured.shape)] * 3
 
     def misses(gains: Reference) -> Array:
-        both = gains.sources[..., None] * gains.receivers[:, None]
-        return np.abs(ratios / np.where(both != 0, both, 1) - 1)
+        pairs = gains.pairs
+        return np.where(usable, np.abs(ratios / np.where(pairs != 0, pairs, 1) - 1), np.nan)
 
-    def scored(gains: Reference) -> Reference:
-        return gains._replace(unexplained=float(np.median(misses(gains)[usable])))
-
-    one_side = both_sides = _strengths(measured, expected)
-    weights = 1.0 * usable
+    one_side = both_sides = _strengths(np.where(usable, ratios, complex(np.nan, np.nan)))
+    counted = weights * usable
     for sweep in range(_SWEEPS):
-        receivers = _regress(ratios, both_sides.sources[:, :, None], weights, 1)
-        both_sides = Reference(_regress(ratios, receivers[:, None], weights, 2), receivers)
+        receivers = _regress(ratios, both_sides.sources[:, :, None], counted, 1)
+        both_sides = Reference(_regress(ratios, receivers[:, None], counted, 2), receivers)
         # Once the fit has roughly settled, outliers are discounted.
         if sweep % 3 == 2:
-            left = misses(both_sides)
-            weights = usable / (1 + (left / (3 * np.median(left[usable]) + 1e-9)) ** 2)
-    return [scored(each) for each in (unit_gains(measured.shape), one_side, both_sides)]
+            left = misses(both_sides) * np.sqrt(weights)
+            counted = weights * robust_weights(left, np.median(left[usable]))
+    every = unit_gains(measured.shape), one_side, both_sides
+    return [each._replace(unexplained=float(np.median(misses(each)[usable]))) for each in every]
 
 
 def empty_scan_speed(acquisition: Acquisition, incident: Array, expected: Array) -> float:
@@ -103,10 +101,20 @@ def empty_scan_speed(acquisition: Acquisition, incident: Array, expected: Array)
         return 1 - np.abs(np.sum(turns * np.exp(-1j * change * phases), axis=-1)).sum() / count
 
     step = _SPEED_STEP / spread
-    best = min(np.arange(-_SPEED_RANGE, _SPEED_RANGE, step), key=scatter)
+    best = min(np.arange(-2 * SPEED_DEVIATION, 2 * SPEED_DEVIATION, step), key=scatter)
     best = min(best + step * np.linspace(-1, 1, 41), key=scatter)
-    convincing = abs(best) > step / 4 and scatter(best) < _FAR_BETTER**2 * scatter(0)
+    convincing = abs(best) > step / 4 and scatter(best) < EXPLAINS * scatter(0)
     return 1 + float(best) * convincing
+
+
+def _strengths(ratios: Array) -> Reference:
+    """Each source's strength at each wavenumber. Most receivers are not in the object's shadow."""
+    with np.errstate(all="ignore"):
+        # Medians of parts are taken about the mean phase, so they turn with the strength.
+        turn = np.exp(1j * np.angle(np.nansum(ratios / np.abs(ratios), axis=-1)))
+    ratios = ratios / turn[..., None]
+    found = turn * (median(ratios.real) + 1j * median(ratios.imag))
+    return unit_gains(ratios.shape)._replace(sources=np.where(np.abs(found) > 0, found, 1))
 
 
 def _regress(values: Array, others: Array, weights: Array, axis: int) -> Array:

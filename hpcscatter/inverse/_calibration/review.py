@@ -1,4 +1,7 @@
-"""Between steps: what the residual says of the instrument. Every rank does the same."""
+"""The review of the residual between stages: outliers, the instruments' priors, bad antennas.
+
+Every rank does the same.
+"""
 
 import json
 from collections.abc import Mapping
@@ -6,102 +9,120 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from hpcscatter.inverse._calibration.antennas import Faults
-from hpcscatter.inverse._calibration.gains import SelfCalibration
+from hpcscatter.inverse._adjustable import Adjustable
+from hpcscatter.inverse._calibration.delay import law_of
+from hpcscatter.inverse._calibration.faults import Faults
+from hpcscatter.inverse._calibration.gains import SPEED_DEVIATION, SelfCalibration, paths
 from hpcscatter.inverse._calibration.readings import Readings
+from hpcscatter.inverse._calibration.reference import EXPLAINED
 from hpcscatter.inverse._calibration.screening import Screening
 from hpcscatter.inverse._calibration.selection import Selection
+from hpcscatter.inverse._likelihoods.significance import EXPLAINS, least_evidence
 from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
 from hpcscatter.problem._arrays import Array
 
-# The wavenumbers themselves are changed once the fitted speed shifts a wave by this many radians
-# across the domain. Less is left to the instrument.
-_WORTH_A_NEW_MESH = 0.02
-# The image has to be fitted again if outliers held this part of the noise's variance.
-_MATERIAL = 0.3
-# A gain that changes the readings by less than this part can wait until the image has settled.
-# So can one under twice the size of the last that proved to be no explanation.
-_GROSS = 0.1
-
 
 class Review:
-    """Keeps the objective's data and calibration in step with what has been found.
+    """Keeps the objective's data and instruments in step with what the residual shows.
 
     Args:
-        effects: those that the evidence may call for.
-        optimiser: what gives the image its chance to explain a residual.
-        screens: whether anything is looked for at all.
+        screens: whether the residual is searched at all. It is not if the mesh dominates it.
         least_noise: as for `Screening`.
+
+    Attributes:
+        calibration: the misfit's self-calibration, or one that stays at zero.
     """
 
     def __init__(
-        self,
-        objective: Objective,
-        readings: Readings,
-        calibration: SelfCalibration,
-        effects: list[str],
-        optimiser: GaussNewton,
-        *,
-        screens: bool,
-        least_noise: float | None,
+        self, objective: Objective, readings: Readings, *, screens: bool, least_noise: float | None
     ) -> None:
-        self.objective, self.misfit = objective, objective.misfit
-        self.readings, self.calibration = readings, calibration
+        self.objective, self.misfit, self.readings = objective, objective.misfit, readings
+        own = [each for each in self.misfit.instruments if isinstance(each, SelfCalibration)]
+        self.calibration = own[0] if own else SelfCalibration(readings.acquisition, readings.signal)
         self.screening = Screening(self.misfit, readings, least_noise)
-        self.selection = Selection(calibration, effects, objective, optimiser)
-        self._optimiser, self._screens, self._dismissed = optimiser, screens, 0.0
-        if readings.direct is not None and readings.data.quantity == "total":
-            self.selection.free.append("sources at each wavenumber")
-            if readings.data.incident is None and (readings.reference.receivers != 1).any():
-                self.selection.free.append("receivers at each wavenumber")
+        self.selection = Selection(self.misfit, self.calibration)
+        self.selection.free += readings.unknown_gains
+        self._screens, self._before, self._repeated, self._settled = screens, 0.0, False, 0
         self._follow_readings()
 
     def screen(self, estimate: Estimate, added: list[int]) -> None:
         """Before new wavenumbers are fitted, set aside their wildest values."""
-        self.selection.choose()
+        for name in self.selection.free:
+            self.selection.narrow(name, 1.0)
+        self._centre_gains()
         if self._screens:
             self.objective.follow_index(estimate)
             self.misfit.move_to(estimate.image)
             self.screening.set_outliers_aside(added)
+            self._before, self._repeated = self._cost(), False
 
     def __call__(self, estimate: Estimate, *, settled: bool = False) -> bool:
         """Review the fit, and return whether the image should be fitted again. Collective.
 
-        An image that has not `settled` leaves a residual that can look like any fault. So only
-        a gross one is followed up, and only once the image has had its chance to explain it.
+        An unfinished image leaves a residual that can look like any fault. So until the image has
+        `settled`, a fault counts only if it outlasts a repeat of the stage, and a new group of
+        parameters only if it explains more than the image's last steps did.
         """
         if not self._screens:
             return False
-        before = self._noise()
-        self._screen_again(estimate)
-        cleaner = bool((self._noise() < (1 - _MATERIAL) * before).any())
-        if settled:
-            return self._diagnose(estimate) or cleaner
-        if self._is_suspicious():
-            unsettled = replace(estimate)
-            if self._optimiser.settle(estimate, self._is_suspicious):
-                if self._diagnose(estimate):
-                    return True
-                self._dismissed = self.selection.suspicion()
-            # Sound data go on as if nothing had happened: a closer fit this early only stiffens.
-            self.selection.go_back(estimate, unsettled)
-        self.selection.update(estimate)
-        return self._adopt_speed(estimate) or cleaner
+        misfit, cost = self.misfit, self._cost()
+        # Under a rough prior, the image settles only in the second of its two last phases.
+        self._settled += settled
+        last = self._settled > self.objective.prior.sharp
+        rival = 0.0 if last else self._before - cost
+
+        def refit() -> None:
+            misfit.adjust()
+            self.objective.fit_noise(estimate)
+
+        def set_outliers_aside() -> None:
+            if self.screening.set_outliers_aside(misfit.active):
+                self._centre_gains()
+                refit()
+
+        set_outliers_aside()
+        if not (last or self._repeated):
+            suspect = self.selection.is_called_for(rival) or self._faults() is not None
+            self._repeated = misfit.team.agree(suspect)
+            if self._repeated and not settled:
+                self._before = self._cost()
+                return True
+            self.selection.update(refit, np.inf)
+        else:
+            self.selection.update(refit, rival)
+            if misfit.team.agree(self._mend_antennas()):
+                set_outliers_aside()
+                refit()
+                self.selection.update(refit, rival)
+            set_outliers_aside()
+        if settled and self._settled == 1:
+            self._try_common_factor(estimate)
+        moved = self._find_law(estimate) or self._adopt_speed(estimate, settled)
+        self._before = self._cost()
+        needed = max(least_evidence(self._count()), rival)
+        return misfit.team.agree(moved or cost - self._before > needed)
+
+    @property
+    def wave_speed(self) -> float:
+        """That of the background, over the stated one."""
+        return 1 / (self.readings.stretch * (1 + self._stretch()))
 
     def state(self) -> dict[str, Array]:
         found = {
             "faults": [astuple(each) for each in self.readings.faults],
             "stretch": self.readings.stretch,
-            "deviations": self.calibration.deviations,
-            "dismissed": self._dismissed,
+            "scales": [group.scale for group in self.selection.groups],
+            "proportional": [each.proportional for each in self.misfit.likelihoods],
         }
         outliers = np.flatnonzero(self.screening.outliers)
-        return {"review": np.array(json.dumps(found)), "outliers": outliers}
+        parameters = {name: each.parameters for name, each in self._adjustable().items()}
+        return {"review": np.array(json.dumps(found)), "outliers": outliers, **parameters}
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        if "review" not in state:  # release 1.0 reviewed nothing
+        """Release 1.0 stored no review. Release 1.1's gains are fitted anew, from their names."""
+        if "review" not in state:
             return
         found = json.loads(str(state["review"]))
         sources, receivers = (
@@ -109,58 +130,128 @@ class Review:
             for dead, flipped, senseless, swapped in found["faults"]
         )
         self.readings.faults, self.readings.stretch = (sources, receivers), found["stretch"]
-        self._dismissed = found["dismissed"]
         self.readings.update()
         self.screening.outliers.flat[state["outliers"]] = True
         self._follow_readings()
-        self.selection.choose(found["deviations"])
+        for name in found.get("deviations", ()):
+            self.selection.narrow(name, 1.0)
+        for group, scale in zip(self.selection.groups, found.get("scales", ()), strict=False):
+            group.narrow(scale)
+        for each, share in zip(
+            self.misfit.likelihoods, found.get("proportional", ()), strict=False
+        ):
+            each.set_proportional(share)
+        for name, part in self._adjustable().items():
+            part.parameters = state.get(name, part.parameters)
 
-    def _noise(self) -> Array:
-        return np.array([self.misfit.likelihoods[which].variance for which in self.misfit.active])
+    def _adjustable(self) -> dict[str, Adjustable]:
+        each = (one for one in self.misfit.instruments if isinstance(one, Adjustable))
+        return {f"instrument-{number}": one for number, one in enumerate(each)}
 
-    def _is_suspicious(self) -> bool:
-        faults = self.screening.faults(self.calibration)
-        gross = max(_GROSS, 2 * self._dismissed)
-        return faults != self.readings.faults or self.selection.suspicion() > gross
+    def _count(self) -> float:
+        return sum(self.misfit.likelihoods[which].count for which in self.misfit.active)
 
-    def _screen_again(self, estimate: Estimate) -> None:
-        if self.screening.set_outliers_aside(self.misfit.active):
-            self.selection.refit(estimate)
+    def _cost(self) -> float:
+        """−ln of the residual's likelihood, with the noise at its most likely level."""
+        levels = (
+            (self.misfit.likelihoods[w], self.misfit.unexplained(w)) for w in self.misfit.active
+        )
+        return sum(2 * each.count * np.log(max(level, each.least)) for each, level in levels)
 
-    def _diagnose(self, estimate: Estimate) -> bool:
-        """At a settled image: return whether anything new was found."""
-        mended = self._mend_antennas(estimate)
-        self._screen_again(estimate)
-        if extended := self.selection.extend(estimate):
-            self._screen_again(estimate)
-        return self._adopt_speed(estimate) or mended or extended
+    def _faults(self) -> tuple[Faults, Faults] | None:
+        """Those that the fit shows, if they are not the ones that have been mended."""
+        found = self.screening.faults(self.calibration)
+        return None if found == self.readings.faults else found
 
-    def _mend_antennas(self, estimate: Estimate) -> bool:
+    def _mend_antennas(self) -> bool:
         readings = self.readings
-        if (found := self.screening.faults(self.calibration)) == readings.faults:
+        if (found := self._faults()) is None:
             return False
         for axis, old, new in zip((1, 2), readings.faults, found, strict=True):
             count = readings.signal.shape[axis]
-            moved = (old.order(count) != new.order(count)) | (
-                old.factors(count) != new.factors(count)
-            )
-            self.calibration.forget(axis, moved)
+            moved = old.order(count) != new.order(count)
+            self.calibration.forget(axis, moved | (old.factors(count) != new.factors(count)))
         readings.faults = found
         readings.update()
         self.screening.outliers[self.misfit.active] = False
         self._follow_readings()
         self.misfit.read()
-        self.screening.set_outliers_aside(self.misfit.active)
-        self.selection.refit(estimate)
         return True
 
-    def _adopt_speed(self, estimate: Estimate) -> bool:
-        change, top = self.calibration.stretch, self.readings.acquisition.wavenumbers.real.max()
-        if abs(change) * top * self.objective.space.grid.domain.longer_side < _WORTH_A_NEW_MESH:
+    def _try_common_factor(self, estimate: Estimate) -> None:
+        """An image bends to imitate a common factor, which shows only if the two move together.
+
+        So a poor fit is tried with a spectrum, and a fit that needed one with any strength.
+        """
+        misfit, gains, selection = self.misfit, self.calibration, self.selection
+        levels = [misfit.unexplained(which) for which in misfit.active]
+        fitted = "spectrum" in selection.fitted
+        poor = max(levels) > EXPLAINED and selection.evidence("spectrum") > least_evidence(
+            self._count()
+        )
+        name = "strength" if fitted else "spectrum"
+        possible = gains.direct is None and not estimate.earlier and len(levels) > 1
+        if not misfit.team.agree(
+            possible and (fitted or poor) and not gains.implied().get("spectrum")
+        ):
+            return
+        earlier, state = replace(estimate), (gains.parameters, gains.precisions)
+        target = self._cost() + 2 * self._count() * np.log(EXPLAINS)
+        selection.narrow(name, 1.0)
+        self.objective.prepare(estimate)
+        GaussNewton(self.objective).settle(estimate, lambda: True)
+        # A factor near 1 is more likely the prior's doing.
+        large = not fitted or abs(gains.values("strength")[0].item()) > EXPLAINS
+        if not misfit.team.agree(self._cost() < target and large and misfit.explains):
+            gains.parameters, gains.precisions = state
+            vars(estimate).update(vars(earlier))
+            self.objective.prepare(estimate)
+
+    def _find_law(self, estimate: Estimate) -> bool:
+        """Hand the spectrum's phases to a delay or the like. Says if the image changed sign."""
+        gains, active, acquisition = self.calibration, self.misfit.active, self.readings.acquisition
+        fitted = self.misfit.team.agree("spectrum" in self.selection.fitted)
+        if gains.direct is not None or estimate.earlier or not fitted:
+            return False
+        wavenumbers = acquisition.wavenumbers.real
+        phases = np.array([gains.common_phase(which) for which in active])
+        if (law := self.misfit.team.agree(law_of(wavenumbers[active], phases))) is None:
+            return False
+        # A wrong wave speed looks like a delay in the antennas, and is the likelier if it is small.
+        around = paths(acquisition)[0].mean()
+        slower = abs(law.linear) < 2 * SPEED_DEVIATION * around and not law.quadratic
+        slower &= "speed" in gains.groups
+        sizes = {"speed": law.linear / around if slower else 0, "delay": law.linear * (not slower)}
+        spectrum = gains.values("spectrum").copy()
+        spectrum[1] = 0
+        for name in ("phase", "spectrum", *sizes):
+            gains.assign(name, 0.0)
+        gains.assign("phase centre", 1.0)
+        if unit := gains.common_phase(active[-1]):
+            sizes["phase centre"] = law.quadratic * wavenumbers[active[-1]] ** 2 / unit
+        for name, size in sizes.items():
+            self.selection.narrow(name, float(size != 0))
+            gains.assign(name, size)
+        left = phases - [gains.common_phase(which) for which in active]
+        spectrum[1, active, 0, 0] = np.angle(law.sign * np.exp(1j * left))
+        gains.assign("spectrum", spectrum)
+        estimate.image = self.objective.space.clip(law.sign * estimate.image)
+        self.objective.prepare(estimate)
+        return law.sign < 0
+
+    def _stretch(self) -> float:
+        """ε, if the wavenumbers are 1 + ε times those in use."""
+        return self.calibration.values("speed").item()
+
+    def _adopt_speed(self, estimate: Estimate, settled: bool) -> bool:
+        """Change the wavenumbers themselves, since the instrument only imitates that."""
+        if not (change := self.misfit.team.agree(self._stretch())) or not (
+            settled or self.calibration.direct is not None
+        ):
             return False
         self.readings.stretch *= 1 + change
         self.readings.update()
-        self.calibration.values["speed"] = np.zeros((1, 1, 1), complex)
+        self.calibration.assign("speed", 0.0)
         self._follow_readings()
         self.objective.prepare(estimate)
         return True
@@ -168,9 +259,13 @@ class Review:
     def _follow_readings(self) -> None:
         readings = self.readings
         self.screening.apply()
-        self.calibration.acquisition = readings.acquisition
         for operator in self.objective.operators if readings.stretch != 1 else ():
             operator.acquisition = readings.acquisition
-        if readings.data.quantity == "total":
+        if readings.data.quantity == "total" and self.calibration.direct is not None:
             self.calibration.direct = readings.direct
-        self.selection.choose()
+        self._centre_gains()
+
+    def _centre_gains(self) -> None:
+        measured = ~np.isnan(self.misfit.data)
+        measured[np.setdiff1d(range(len(measured)), self.misfit.active or range(len(measured)))] = 0
+        self.calibration.count_only(measured)

@@ -5,15 +5,18 @@ Both are found afresh each time, from the data as given, so an early mistake doe
 
 import numpy as np
 
-from hpcscatter.inverse._calibration.antennas import Faults, find_faults
-from hpcscatter.inverse._calibration.gains import SelfCalibration
+from hpcscatter.inverse._calibration.faults import Faults, find_faults
+from hpcscatter.inverse._calibration.gains import FEWEST_ANTENNAS, SelfCalibration, has_own_gains
 from hpcscatter.inverse._calibration.outliers import find_outliers
-from hpcscatter.inverse._calibration.readings import Readings
+from hpcscatter.inverse._calibration.readings import Readings, transceivers
 from hpcscatter.inverse._model.misfit import Misfit
 from hpcscatter.mixture._density import squared
+from hpcscatter.problem._detector import Camera
 
 # Antennas are examined if one has so many times the median power of residual.
 _STANDS_OUT = 2.5
+# So many reciprocal pairs suffice to show how the noise grows with the reading.
+_MOST_PAIRS = 1024
 
 
 class Screening:
@@ -29,6 +32,11 @@ class Screening:
     def __init__(self, misfit: Misfit, readings: Readings, least_noise: float | None) -> None:
         self._misfit, self._readings, self._least_noise = misfit, readings, least_noise
         self.outliers = np.zeros(readings.signal.shape, bool)
+        sources, receivers = transceivers(readings.data.acquisition)
+        ends = np.array(np.triu_indices(len(sources), 1))
+        ends = ends[:, np.random.default_rng(0).permutation(ends.shape[1])[:_MOST_PAIRS]]
+        for likelihood in misfit.likelihoods:
+            likelihood.pairs = sources[ends] * readings.signal.shape[2] + receivers[ends[::-1]]
 
     def apply(self, chosen: list[int] | None = None) -> None:
         """At some wavenumbers, or at all."""
@@ -47,12 +55,19 @@ class Screening:
     def set_outliers_aside(self, chosen: list[int]) -> bool:
         """Return whether anything changed."""
         misfit, noise, changed = self._misfit, self._readings.noise_std, []
+        size = self.outliers.size
         for which in chosen:
             likelihood, signal = misfit.likelihoods[which], self._readings.signal[which]
             predicted = misfit.predicted[which] + likelihood.expected(misfit.residuals[which])
             shape = 1.0 if noise is None else np.nanmedian(noise[which]) / noise[which]
-            least = likelihood.least**2 * np.nanmedian(squared(signal))
-            found = find_outliers(shape * (signal - predicted), shape * predicted, float(least))
+            least = likelihood.least**2 * likelihood.power
+            found = find_outliers(shape * (signal - predicted), shape * predicted, least, size)
+            # What spoils most readings of an antenna is its gain, or a fault of its own.
+            for axis in (0, 1):
+                readings = np.sum(~np.isnan(signal), axis, keepdims=True)
+                found &= (2 * found.sum(axis, keepdims=True) <= readings) | (
+                    readings < FEWEST_ANTENNAS
+                )
             # A wavenumber keeps some signal, or nothing could be measured against it.
             found &= np.nan_to_num(signal)[~found].any()
             if not np.array_equal(found, self.outliers[which]):
@@ -64,13 +79,17 @@ class Screening:
 
     def faults(self, calibration: SelfCalibration) -> tuple[Faults, Faults]:
         """Of the sources and of the receivers, as the present fit shows them."""
+        if isinstance(self._readings.acquisition.detection, Camera) or not self._misfit.explains:
+            return Faults(), Faults()
         return self._faults_along(1, calibration), self._faults_along(2, calibration)
 
     def _faults_along(self, axis: int, calibration: SelfCalibration) -> Faults:
         readings, misfit, active = self._readings, self._misfit, self._misfit.active
+        if not has_own_gains(~np.isnan(readings.data.values[active[-1]]), axis):
+            return Faults()
         scales = np.sqrt([misfit.likelihoods[which].power for which in active])[:, None, None]
         signal = np.array([misfit.predicted[which] for which in active]) / scales
-        if readings.faults[axis - 1] == Faults() and not calibration.values:
+        if readings.faults[axis - 1] == Faults() and not calibration.parameters.any():
             power = squared(readings.signal[active] / scales - signal)
             counts = np.sum(~np.isnan(power), axis=(0, 3 - axis))
             means = np.nansum(power, axis=(0, 3 - axis))[counts > 0] / counts[counts > 0]

@@ -1,147 +1,174 @@
-"""Which effects of the instrument are fitted."""
+"""Which groups of the instruments' parameters are fitted, and under how wide a prior.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+A parameter with the score q, the information s and the prior deviation τ has the evidence
+
+    ½ q²τ²/(1 + sτ²) − ½ ln(1 + sτ²)
+
+against being zero, with all else held. Each group takes the τ that maximises its sum. A group that
+the data do not call for has τ = 0, and costs nothing.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcscatter.inverse._calibration.evidence import is_called_for, weigh_effect
-from hpcscatter.inverse._calibration.gains import EFFECTS, SelfCalibration
-from hpcscatter.inverse._model.estimate import Estimate
-from hpcscatter.inverse._model.objective import Objective
-from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
+from hpcscatter.inverse._adjustable import Adjustable
+from hpcscatter.inverse._calibration.gains import COMMON, SelfCalibration
+from hpcscatter.inverse._likelihoods.significance import EXPLAINS, least_evidence
+from hpcscatter.inverse._model.chain import Chain
+from hpcscatter.inverse._model.nuisance import Nuisance
+from hpcscatter.problem._arrays import Array
 
-# The prior deviation of a logarithm of which nothing is known, and that of the wave speed.
-_FREE, _SPEED_DEVIATION = 3.0, 0.05
-# Gains can soak up part of any wrong model, so the first ones must leave under this share of the
-# residual's power. A spectrum can trade against the object itself, and must in the end leave under
-# the second. Neither may leave this part of the field: turning it down to nothing is no fit.
-_CONVINCING, _DECISIVE, _HOPELESS = 0.5, 0.15, 0.7
-# An effect with fewer unknowns is preferred if it explains this part of what the best one does.
-_NEARLY_AS_MUCH = 0.7
+# The widths that are tried, as parts of a group's widest.
+_SCALES = np.logspace(-4, 0, 25)
+
+
+class Group(NamedTuple):
+    """Some parameters of an instrument, and their precisions under the widest prior."""
+
+    name: str
+    owner: Adjustable
+    place: int
+    where: slice
+    widest: Array
+
+    @property
+    def scale(self) -> float:
+        """The prior's width, as a part of the widest."""
+        return float(np.sqrt(self.widest[0] / self.owner.precisions[self.where][0]))
+
+    def narrow(self, scale: float) -> None:
+        precisions, parameters = self.owner.precisions.copy(), self.owner.parameters.copy()
+        precisions[self.where] = self.widest / scale**2 if scale else np.inf
+        parameters[self.where] *= scale > 0
+        self.owner.precisions, self.owner.parameters = precisions, parameters
+
+
+class Weighed(NamedTuple):
+    """A group, with its evidence at the best scale."""
+
+    group: Group
+    evidence: float
+    scale: float
 
 
 class Selection:
-    """Takes up the effects that the evidence calls for, and drops those that fade.
-
-    Args:
-        possible: the effects that the set-up can tell from the image.
+    """Starts with every group at zero.
 
     Attributes:
-        free: the effects that are fitted whatever the evidence.
+        free: the groups that are fitted whatever the evidence.
     """
 
-    def __init__(
-        self,
-        calibration: SelfCalibration,
-        possible: list[str],
-        objective: Objective,
-        optimiser: GaussNewton,
-    ) -> None:
-        self._calibration, self._possible, self._optimiser = calibration, possible, optimiser
-        self._objective, self._misfit = objective, objective.misfit
+    def __init__(self, chain: Chain, gains: SelfCalibration) -> None:
+        self._chain, self._gains = chain, gains
+        self.groups = [
+            Group(name, each, place, where, each.precisions[where].copy())
+            for place, each in enumerate(chain.instruments)
+            if isinstance(each, Adjustable)
+            for name, where in getattr(each, "groups", {}).items()
+        ]
         self.free: list[str] = []
+        for group in self.groups:
+            group.narrow(0.0)
 
-    def choose(self, deviations: Mapping[str, float] | None = None) -> None:
-        """Fit these effects, or go on with the present ones after the data have changed."""
-        calibration, misfit = self._calibration, self._misfit
-        deviations = dict(calibration.deviations if deviations is None else deviations)
-        deviations |= dict.fromkeys(self.free, _FREE)
-        # The mean of random gains is not 0, though each effect's own mean is held there.
-        for name, size in list(deviations.items()):
-            *others, axis = EFFECTS[name].varies or (0,)
-            if axis and calibration.direct is None:
-                common, spread = (
-                    "spectrum" if others else "phase",
-                    size / misfit.data.shape[axis] ** 0.5,
-                )
-                deviations[common] = max(deviations.get(common, 0), spread)
-        live = np.zeros((0, 0, 0), bool)
-        if deviations:
-            live = ~np.isnan(misfit.data)
-            live[np.setdiff1d(range(len(live)), misfit.active or range(len(live)))] = False
-        calibration.choose(deviations, live)
+    @property
+    def fitted(self) -> list[str]:
+        return [group.name for group in self.groups if group.scale]
 
-    def suspicion(self) -> float:
-        """The most that an effect which is not fitted would change the readings."""
-        new = (name for name in self._possible if name not in self._calibration.values)
-        evidence = (weigh_effect(name, self._calibration, self._misfit) for name in new)
-        return max(
-            (each.change for each in evidence if is_called_for(each, fitted=False)), default=0.0
-        )
+    def narrow(self, name: str, scale: float) -> None:
+        for group in self.groups:
+            if group.name == name:
+                group.narrow(scale)
 
-    def extend(self, estimate: Estimate) -> bool:
-        """At a settled image: return whether a new effect was taken up."""
-        if self._calibration.direct is not None:
-            return self._try(estimate, self._possible)
-        # Without a direct wave, the speed is known only by the spectrum that it causes.
-        safe = [name for name in self._possible if name not in ("speed", "spectrum")]
-        return self._try(estimate, safe) or self._try(estimate, ["spectrum"], decisive=True)
+    def evidence(self, name: str) -> float:
+        return sum(each.evidence for each in self._weigh() if each.group.name == name)
 
-    def update(self, estimate: Estimate, candidates: Sequence[str] = ()) -> bool:
-        """Refit the deviations, and take up candidates one by one. Return whether any was."""
-        calibration, taken = self._calibration, False
-        if "speed" in self._possible and (
-            change := calibration.speed_in_spectrum(self._misfit.active)
-        ):
-            self.choose(calibration.deviations | {"speed": _SPEED_DEVIATION})
-            calibration.move_to_speed(change)
-            self.refit(estimate)
-        for _ in self._possible:
-            fitted = [name for name in calibration.values if name not in self.free]
-            evidence = {
-                name: weigh_effect(name, calibration, self._misfit)
-                for name in self._possible
-                if name in fitted or (name in candidates and name not in self.free)
-            }
-            called = [
-                name
-                for name, each in evidence.items()
-                if is_called_for(each, fitted=name in fitted)
-            ]
-            shares = {name: evidence[name].share for name in called if name not in fitted}
-            best = [
-                name for name in shares if shares[name] > _NEARLY_AS_MUCH * max(shares.values())
-            ][:1]
-            deviations = {
-                name: min(evidence[name].deviation, 1.0) for name in called if name in fitted + best
-            }
-            if "speed" in fitted + best:
-                deviations["speed"] = _SPEED_DEVIATION
-            if fitted or best:
-                self.choose(deviations)
-                self.refit(estimate)
-            if not best:
+    def is_called_for(self, rival: float) -> bool:
+        """Whether `update` would try a new group."""
+        return self._best_new(self._weigh(), rival) is not None
+
+    def update(self, refit: Callable[[], None], rival: float = 0.0) -> None:
+        """Set the widths, and take up the groups that the data call for, the best first.
+
+        Args:
+            refit: fits the parameters, and then the noise.
+            rival: the evidence that the image may still gain, which a new group must exceed.
+        """
+        chain, before = self._chain, self.fitted
+        tried: list[str] = []
+        while True:
+            weighed, cost = self._weigh(), chain.data_term()
+            new = self._best_new([each for each in weighed if each.group.name not in tried], rival)
+            needed = self._needed(new, rival) if new else 0.0
+            self._set_widths(weighed, new)
+            if before or tried or new:
+                refit()
+            if new is None:
                 break
-            taken = True
-        return taken
+            tried.append(new.name)
+            # The sum over single parameters is rough, so the gain is measured.
+            if cost - chain.data_term() < needed:
+                new.narrow(0.0)
+                refit()
+        # Gains can soak up part of any wrong image, which must not pass for a calibration.
+        if (added := set(self.fitted) - set(before)) and not chain.explains:
+            for name in added:
+                self.narrow(name, 0.0)
+            refit()
 
-    def refit(self, estimate: Estimate) -> None:
-        self._misfit.adjust()
-        self._objective.fit_noise(estimate)
+    def _count(self) -> float:
+        likelihoods = (self._chain.likelihoods[which] for which in self._chain.active)
+        return sum(each.count / each.redundancy for each in likelihoods)
 
-    def go_back(self, estimate: Estimate, earlier: Estimate) -> None:
-        vars(estimate).update(vars(earlier))
-        self._objective.prepare(estimate, self._optimiser.effort.staleness)
+    def _needed(self, group: Group, rival: float) -> float:
+        """The evidence that a new group needs.
 
-    def _try(self, estimate: Estimate, names: list[str], *, decisive: bool = False) -> bool:
-        def levels() -> np.ndarray:
-            return np.array([self._misfit.unexplained(which) for which in self._misfit.active])
+        The image's prior pushes a group that the image can imitate off the truth, which does more
+        harm than a small error in that group. So such a one must halve the residual.
+        """
+        trades = group.owner is self._gains and group.name in self._gains.trading()
+        halving = -2 * self._count() * np.log(EXPLAINS)
+        return max(least_evidence(self._count()), rival, halving * trades)
 
-        def leaves(share: float) -> bool:
-            after = levels()
-            return bool(after @ after < share * (before @ before) and after.max() < _HOPELESS)
+    def _best_new(self, weighed: list[Weighed], rival: float) -> Group | None:
+        """The first group, and so the simplest, that explains half as much as the best does."""
+        count, new = self._count(), []
+        for group, evidence, _ in weighed:
+            if group.scale or (group.owner is self._gains and group.name in self._gains.indirect):
+                continue
+            # The noise would fall by what the group explains, and more at some wavenumbers.
+            needed = max(least_evidence(count), rival, self._needed(group, rival) / 2)
+            if evidence > -count * np.expm1(-needed / count):
+                new.append((evidence, group))
+        best = max((evidence for evidence, _ in new), default=0.0)
+        return next((group for evidence, group in new if evidence > best / 2), None)
 
-        calibration, before, image = self._calibration, levels(), replace(estimate)
-        values, deviations = dict(calibration.values), calibration.deviations
-        if not self.update(estimate, names):
-            return False
-        if decisive and leaves(_CONVINCING) and not leaves(_DECISIVE):
-            self._optimiser.settle(estimate, lambda: not leaves(_DECISIVE))
-        calibrated = not decisive and len(values) > len(self.free)
-        if calibrated or leaves(_DECISIVE if decisive else _CONVINCING):
-            return True
-        calibration.values = values
-        self.choose(deviations)
-        self.go_back(estimate, image)
-        return False
+    def _set_widths(self, weighed: list[Weighed], new: Group | None) -> None:
+        # Half the evidence keeps a group, so that it cannot flicker.
+        keeps = least_evidence(self._count()) / 2
+        # The groups that others imply come last.
+        for group, evidence, scale in sorted(weighed, key=lambda each: each.group.name in COMMON):
+            if group.name not in self.free:
+                own = group is new or (group.scale and evidence > keeps and group.name != "phase")
+                implied = self._gains.implied() if group.owner is self._gains else {}
+                group.narrow(max(scale if own else 0.0, implied.get(group.name, 0.0)))
+
+    def _weigh(self) -> list[Weighed]:
+        if not self.groups:
+            return []
+        idle = [group for group in self.groups if not group.scale]
+        for group in idle:
+            group.narrow(1.0)
+        nuisance, found = Nuisance(self._chain), []
+        informations = nuisance.split(nuisance.information())
+        scores = nuisance.split(nuisance.score() + nuisance.information() * nuisance.parameters)
+        for group in self.groups:
+            score, information = (each[group.place][group.where] for each in (scores, informations))
+            variances = _SCALES[:, None] ** 2 / group.widest
+            spreads = 1 + information * variances
+            evidence = np.sum(score**2 * variances / spreads - np.log(spreads), axis=1) / 2
+            found.append(Weighed(group, float(evidence.max()), float(_SCALES[evidence.argmax()])))
+        for group in idle:
+            group.narrow(0.0)
+        return found

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from hpcscatter.forward._engine import name_of, resolves
 from hpcscatter.forward._tasks import task_of
-from hpcscatter.inverse._calibration.gains import EFFECTS, SelfCalibration
+from hpcscatter.inverse._calibration.gains import SelfCalibration
+from hpcscatter.inverse._calibration.readings import direct_fields
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._instruments.focus import focus_of
 from hpcscatter.inverse._instruments.intensity import Intensity
@@ -16,11 +17,7 @@ from hpcscatter.inverse._learned.parts import learned_instruments
 from hpcscatter.inverse._micrographs.lamps import Lamps
 from hpcscatter.inverse._plan import Recipe, Workspace
 from hpcscatter.inverse._protocols import Instrument
-from hpcscatter.problem._antennas import FarField, MovingPoints, Points
 from hpcscatter.problem._detector import Camera, Detector
-
-# With fewer antennas on a side than this, their gains would take the image's place.
-_FEWEST_ANTENNAS = 4
 
 
 def instruments_of(request: Request) -> list[Instrument | Recipe[Workspace, Instrument]]:
@@ -39,11 +36,14 @@ def _chain(request: Request) -> Iterator[Instrument | Recipe[Workspace, Instrume
         yield _copied(name_of(part), part)
     if request.in_batches:
         yield Recipe("fitted lamps", lambda work: Lamps(request.data, request.grid, work.team))
-    yield Recipe("self-calibration", lambda work: SelfCalibration(work.readings.acquisition))
+    if request.data.incident is not None:
+        yield Recipe("antennas as the empty scan shows them", lambda work: work.readings.mixing)
     if request.instrument is not None:
         yield request.instrument
     elif request.data.quantity == "intensity":
         yield Recipe("intensity", _intensity)
+    elif not request.in_batches:
+        yield Recipe("self-calibration", _self_calibration)
 
 
 def _copied(description: str, part: Instrument) -> Recipe[Workspace, Instrument]:
@@ -65,6 +65,16 @@ def _known_body(work: Workspace) -> KnownBody:
     return KnownBody(body, request.truest_operator(work.readings.acquisition, work.team))
 
 
+def _self_calibration(work: Workspace) -> SelfCalibration:
+    acquisition, direct = work.readings.acquisition, work.readings.direct
+    if direct is None and isinstance(acquisition.detection, Camera):
+        # A view's brightness and phase are those of its whole field.
+        direct = direct_fields(acquisition)
+    return SelfCalibration(
+        acquisition, work.readings.signal, direct, speed=work.plan._request.errors is None
+    )
+
+
 def _intensity(work: Workspace) -> Intensity:
     assert work.readings.direct is not None
     return Intensity(work.readings.direct)
@@ -76,22 +86,4 @@ def is_screened(request: Request) -> bool:
     top = task_of(acquisition, request.informative[-1])
     fine = request.adapts or (resolves(request.chosen, top) and not request.has_fixed_mesh_error)
     ours = request.update == "newton" and request.likelihood is None
-    return fine and ours and not isinstance(acquisition.detection, Camera)
-
-
-def effects_of(request: Request) -> list[str]:
-    """The gains that the set-up can tell from the image and from each other."""
-    if request.instrument or request.data.quantity == "intensity" or not is_screened(request):
-        return []
-    acquisition = request.data.acquisition
-    count, sources, receivers = acquisition.shape
-    fixed = isinstance(acquisition.detection, Points | MovingPoints | FarField)
-    possible = {
-        "speed": fixed and request.errors is None,
-        "spectrum": True,
-        "sources": sources >= _FEWEST_ANTENNAS,
-        "receivers": fixed and min(sources, receivers) >= _FEWEST_ANTENNAS,
-    }
-    for side in ("sources", "receivers"):
-        possible[f"{side} at each wavenumber"] = possible[side] and count > 1
-    return [name for name in EFFECTS if possible.get(name)]
+    return fine and ours and not request.in_batches

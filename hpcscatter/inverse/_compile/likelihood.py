@@ -7,7 +7,6 @@ from hpcscatter.forward._engine import name_of
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._learned.parts import learned_likelihoods
 from hpcscatter.inverse._likelihoods.noise import GivenLikelihood, WhiteNoise
-from hpcscatter.inverse._likelihoods.pixel_noise import PixelNoise
 from hpcscatter.inverse._plan import Recipe, Workspace
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._detector import Camera
@@ -32,6 +31,6 @@ def likelihood_of(request: Request) -> Recipe[Workspace, Sequence[WhiteNoise]]:
     if (given := request.likelihoods) is not None:
         return recipe(name_of(given[0]), lambda data, _: map(GivenLikelihood, given, data, least))
     if isinstance(detector, Camera):
-        pixels = partial(PixelNoise, detector.pixels)
+        pixels = partial(WhiteNoise, pixels=detector.pixels)
         return recipe(f"noise of the pixels ({level})", lambda *each: map(pixels, *each, least))
     return recipe(f"white noise ({level})", lambda *each: map(WhiteNoise, *each, least))

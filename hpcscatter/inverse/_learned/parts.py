@@ -10,8 +10,7 @@ from hpcscatter._errors import InputError
 from hpcscatter.forward._choice import engine_named
 from hpcscatter.forward._engine import name_of
 from hpcscatter.inverse._compile.request import Request
-from hpcscatter.inverse._instruments.antenna_faults import AntennaFaults
-from hpcscatter.inverse._instruments.learned_gain import LearnedGain
+from hpcscatter.inverse._instruments.learned import LearnedGain, antenna_faults
 from hpcscatter.inverse._likelihoods.mixture import MixtureLikelihood
 from hpcscatter.inverse._likelihoods.noise import WhiteNoise
 from hpcscatter.inverse._model.misfit import Misfit
@@ -61,7 +60,7 @@ def learned_instruments(request: Request) -> list[Instrument]:
         gain = LearnedGain(common, dependence.modes[:0])
     if model._spreads is None:
         return [gain]
-    return [gain, AntennaFaults(request.data.acquisition, model._spreads)]
+    return [gain, antenna_faults(request.data.acquisition, model._spreads)]
 
 
 def strengths(request: Request, signal: Array) -> Array:

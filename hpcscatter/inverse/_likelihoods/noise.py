@@ -14,6 +14,21 @@ _RATIOS = np.array([0, *4.0 ** np.arange(-1, 8)])
 _VIEWS = 32
 
 
+def proportional_variance(powers: Array, floors: Array, strengths: Array) -> tuple[float, float]:
+    """The likeliest a and b for errors of these powers, and the variances a·floors + b·strengths.
+
+    b is 0 unless the evidence calls for it.
+    """
+    if not (powers.any() and strengths.any()):
+        return float(np.mean(powers / floors)) if powers.size else 0.0, 0.0
+    ratios = _RATIOS / strengths.mean()
+    shapes = floors + ratios[:, None] * strengths
+    sizes = np.mean(powers / shapes, axis=1)
+    costs = len(powers) * (np.log(sizes) + np.log(shapes).mean(axis=1))
+    best = costs.argmin() if costs[0] - costs.min() > least_evidence(len(powers)) else 0
+    return float(sizes[best]), float(sizes[best] * ratios[best])
+
+
 class WhiteNoise:
     """Φ = Σ (|rᵢ|²/vᵢ + ln vᵢ)/ρ at one wavenumber, over the measurements that count.
 
@@ -123,16 +138,11 @@ class WhiteNoise:
     def _fit_proportional(self, residual: Array) -> None:
         pairs = self.pairs[:, self._stated.flat[self.pairs].all(axis=0)]
         differences = squared(np.subtract(*residual.flat[pairs])) / 2
-        if not differences.any():
-            return
         floors = np.mean(1 / self._stated.flat[pairs] ** 2, axis=0)
-        shapes = floors + _RATIOS[:, None] * self._strengths(self._signal.flat[pairs].mean(axis=0))
-        sizes, count = np.mean(differences / shapes, axis=1), self._each * len(differences)
-        costs = count * (np.log(sizes) + np.log(shapes).mean(axis=1))
-        best = costs.argmin() if costs[0] - costs.min() > least_evidence(count) else 0
+        strengths = self._strengths(self._signal.flat[pairs].mean(axis=0))
+        floor, part = proportional_variance(differences, floors, strengths)
         # What the residual holds beyond the noise is discrepancy, and belongs to the floor.
-        whole = self._each * squared(residual).sum() / self.count
-        share = sizes[best] * _RATIOS[best] / max(whole, sizes[best] * (1 + _RATIOS[best]))
+        share = part and part / max(self._each * squared(residual).sum() / self.count, floor + part)
         if share != self.proportional:
             self.set_proportional(float(share))
 

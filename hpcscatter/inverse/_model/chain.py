@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcscatter._errors import InputError
 from hpcscatter.inverse._likelihoods.noise import WhiteNoise
+from hpcscatter.inverse._likelihoods.significance import EXPLAINS
 from hpcscatter.inverse._protocols import Instrument
 from hpcscatter.problem._arrays import Array
 
@@ -57,6 +58,11 @@ class Chain:
     def unexplained(self, which: int) -> float:
         """The rms residual over the rms signal."""
         return self.likelihoods[which].unexplained(self.residuals[which])
+
+    @property
+    def explains(self) -> bool:
+        """Whether the fit is close enough for its residual to say anything of the instrument."""
+        return bool(np.mean([self.unexplained(which) ** 2 for which in self.active]) < EXPLAINS**2)
 
     def weigh(self, which: int, change: Array) -> Array:
         """The likelihood's curvature, times a change of the readings."""

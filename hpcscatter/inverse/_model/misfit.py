@@ -72,20 +72,20 @@ class Misfit(Chain):
 
     def gradient(self) -> Array:
         with self.team.clock.phase("dense"):
-            return self._to_image(self.operator.vjp(self.field_gradient))
+            return self.space.gradient(self.operator.vjp(self.field_gradient))
 
     def hessian(self, change: Array) -> Array:
         """The Gauss–Newton Hessian times a change of the image."""
         with self.team.clock.phase("dense"):
-            change = self.space.change(self.space.slopes(self.image) * change)
+            change = self.space.change(change)
             if not self.nuisance:
-                return self._to_image(self.operator.normal(change, self.field_curvature))
+                return self.space.gradient(self.operator.normal(change, self.field_curvature))
             pushed = zip(self.active, self.operator.jvp(change), strict=True)
             left = self.nuisance.project({which: self.forth(which, each) for which, each in pushed})
             adjoint = self.operator.vjp(
                 lambda which: self.back(which, self.weigh(which, left[which]))
             )
-            return self._to_image(adjoint)
+            return self.space.gradient(adjoint)
 
     def field_gradient(self, which: int) -> Array:
         """The gradient by one wavenumber's fields, (S, R)."""
@@ -109,17 +109,14 @@ class Misfit(Chain):
 
         with self.team.clock.phase("dense"):
             adjoint = self.operator.vjp(weights)
-            twice = np.iscomplexobj(self.data) and (self.operator.loss == 1).all()
-            probes = [self._to_image(turn * adjoint) for turn in [1, -1j][: 1 + twice]]
+            twice = np.iscomplexobj(self.data)
+            probes = [self.space.gradient(turn * adjoint) for turn in [1, -1j][: 1 + twice]]
             window = reduce(np.multiply.outer, map(_taper, self.space.grid.shape))
             whole, inner = (
                 smoothed(np.mean([to_modes(each * probe) ** 2 for probe in probes], axis=0))
                 for each in (1, window)
             )
         return Curvature(whole, inner)
-
-    def _to_image(self, adjoint: Array) -> Array:
-        return self.space.slopes(self.image) * self.space.gradient(adjoint)
 
 
 def _taper(count: int) -> Array:

@@ -1,43 +1,41 @@
 """Building the working parts of a run from its plan."""
 
+import copy
+from functools import partial
+
 from hpcscatter._parallel.team import Team
-from hpcscatter.inverse._calibration.gains import SelfCalibration
+from hpcscatter.inverse._adjustable import Adjustable
 from hpcscatter.inverse._calibration.readings import Readings
 from hpcscatter.inverse._calibration.review import Review
-from hpcscatter.inverse._compile.instruments import effects_of, is_screened
+from hpcscatter.inverse._compile.instruments import is_screened
 from hpcscatter.inverse._compile.request import LEAST_NOISE
 from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._model.misfit import Misfit
 from hpcscatter.inverse._model.objective import Objective
-from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
-from hpcscatter.inverse._optimisers.sequential import Sequential
 from hpcscatter.inverse._plan import Plan, Recipe, Workspace
 from hpcscatter.inverse._priors.choice import PriorChoice
 from hpcscatter.inverse._priors.matern import EXPECTED, Matern
+from hpcscatter.inverse._protocols import Instrument
+from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._arrays import Array
+from hpcscatter.problem._medium import Medium
 
 
 def make_review(plan: Plan, team: Team) -> Review:
     """The objective, inside the review of its residuals. The operators close with the team."""
     request, readings = plan._request, _readings(plan, team)
     work = Workspace(plan, readings, team)
-    instruments = [
-        each.build(work) if isinstance(each, Recipe) else each for each in plan.instruments
-    ]
+    instruments = [_own(each, work) for each in plan.instruments]
     with team.clock.phase("dense"):
         likelihoods = plan.likelihood.build(work)
     operator = request.operator(readings.acquisition, team)
     misfit = Misfit(operator, plan._space, instruments, likelihoods, readings.signal, team)
-    objective = make_objective(plan, misfit)
-    calibration = next((each for each in instruments if isinstance(each, SelfCalibration)), None)
+    stated = request.noise is None and plan.data.noise_std is not None
     return Review(
-        objective,
+        make_objective(plan, misfit),
         readings,
-        calibration or SelfCalibration(readings.acquisition),
-        effects_of(request) if calibration else [],
-        (Sequential if plan.schedule.windowed else GaussNewton)(objective),
         screens=is_screened(request),
-        least_noise=LEAST_NOISE if request.noise is None else None,
+        least_noise=LEAST_NOISE if stated else None,
     )
 
 
@@ -52,14 +50,25 @@ def first_estimate(plan: Plan, image: Array) -> Estimate:
     return Estimate(plan._space.clip(image), prior if isinstance(prior, Matern) else EXPECTED)
 
 
+def _own(part: Instrument | Recipe[Workspace, Instrument], work: Workspace) -> Instrument:
+    """A run fits the parameters of a copy, so that the plan stays as it is."""
+    if isinstance(part, Recipe):
+        return part.build(work)
+    return copy.copy(part) if isinstance(part, Adjustable) else part
+
+
 def _readings(plan: Plan, team: Team) -> Readings:
     request = plan._request
-    readings = Readings(plan.data, as_given=request.instrument is not None)
-    if request.known is not None and plan.data.incident is not None:
-        operator = request.truest_operator(plan.data.acquisition, team)
-        readings.body = operator.evaluate(request.with_law(request.known))
+
+    def fields(medium: Medium, acquisition: Acquisition) -> Array:
+        operator = request.truest_operator(acquisition, team)
+        found = operator.evaluate(medium)
         operator.close()
-    if request.errors is None:
-        readings.find_speed()
-    readings.update()
-    return readings
+        return found
+
+    return Readings(
+        plan.data,
+        instrument=request.instrument,
+        body=None if request.known is None else partial(fields, request.with_law(request.known)),
+        surveys=request.errors is None,
+    )

@@ -16,7 +16,6 @@ from hpcscatter.inverse._micrographs.lamps import lamps_among
 from hpcscatter.inverse._model.metal import find_metal
 from hpcscatter.inverse._priors.matern import FittedMatern, Matern
 from hpcscatter.inverse._run.continuation import Continuation
-from hpcscatter.inverse._verdict.instrument import fitted_speed
 from hpcscatter.problem._result import Calibration, Result
 
 
@@ -68,7 +67,7 @@ def _calibration(review: Review) -> Calibration | None:
         gains = first * review.calibration.side(axis) * np.nan_to_num(faults.factors(count), nan=1)
         gains[:, list(faults.dead)] = 0
         sides.append(gains[:, faults.order(count)])
-    speed = fitted_speed(review)
+    speed = review.wave_speed
     if speed == 1 and all((gains == 1).all() for gains in sides):
         return None
     return Calibration(source_gains=sides[0], receiver_gains=sides[1], wave_speed=speed)

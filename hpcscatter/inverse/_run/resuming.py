@@ -6,7 +6,6 @@ import numpy as np
 
 from hpcscatter._progress import log
 from hpcscatter._storage.checkpoint import Checkpoint
-from hpcscatter.inverse._adjustable import Adjustable
 from hpcscatter.inverse._micrographs.lamps import lamps_among
 from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._priors.gaussian import Information
@@ -44,7 +43,6 @@ def save_stage(run: Continuation, checkpoint: Checkpoint, start: int | str) -> N
         **(objective.recentring.state() if objective.recentring else {}),
         **run.review.state(),
         **(lamps.state() if (lamps := lamps_among(run.misfit.instruments)) else {}),
-        **{name: each.parameters for name, each in _adjustable(run).items()},
     }
     for name, values in ((f"stage-{count}", stage | {"seconds": last.seconds}), ("state", state)):
         checkpoint.save(
@@ -94,8 +92,6 @@ def restore(run: Continuation, checkpoint: Checkpoint, start: int | str) -> bool
         lamps.restore(state)
     run.misfit.active = run.used
     run.review.restore(state)
-    for name, each in _adjustable(run).items():
-        each.parameters = state.get(name, each.parameters)
     if "variances" in state:
         for likelihood, variance in zip(run.misfit.likelihoods, state["variances"], strict=True):
             likelihood.variance = float(variance)
@@ -106,8 +102,3 @@ def restore(run: Continuation, checkpoint: Checkpoint, start: int | str) -> bool
 
 def _part(name: str, start: int | str) -> str:
     return f"start-{start}-{name}" if start else name
-
-
-def _adjustable(run: Continuation) -> dict[str, Adjustable]:
-    each = (one for one in run.misfit.instruments if isinstance(one, Adjustable))
-    return {f"parameters-{number}": one for number, one in enumerate(each)}

@@ -6,10 +6,10 @@ import numpy as np
 
 from hpcscatter.forward._engine import name_of, resolves
 from hpcscatter.forward._tasks import task_of
+from hpcscatter.inverse._calibration.findings import on_the_instrument, on_the_references
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._learned.parts import mixtures_among, why_hopeless
 from hpcscatter.inverse._verdict.fit import Finding, Fit
-from hpcscatter.inverse._verdict.instrument import on_the_empty_scan, on_the_instrument
 from hpcscatter.problem._acquisition import LARGEST_ANGLE
 from hpcscatter.problem._bearings import bearings
 from hpcscatter.problem._detector import Detector
@@ -60,7 +60,8 @@ def set_up(fit: Fit) -> Iterator[Finding]:
 
 def instrument(fit: Fit) -> list[Finding]:
     review = fit._run.review
-    return on_the_empty_scan(fit.plan._request, review) + on_the_instrument(review, fit.used)
+    known = fit.plan._request.known is not None
+    return on_the_references(review, known=known) + on_the_instrument(review, fit.used)
 
 
 def learned_error(fit: Fit) -> Iterator[Finding]:
