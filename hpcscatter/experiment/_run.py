@@ -118,7 +118,7 @@ def compare(
         if experiment.learns:
             learned = partial(_learned, inputs, data)
             steps.do("learning the error model", "model.h5", learned, load_error_model)
-            # As it is in the file, in single precision, so that a resumed run meets the same.
+            # As it is in the file, in single precision, so that a resumed run has the same.
             model = team.on_root(lambda: load_error_model(folder / "model.h5"))
         title = "GMRLM, with the error model" if model else "inverting"
         result = steps.do(title, "result.h5", image, load_result)

@@ -32,7 +32,7 @@ class Kept:
 class MapCache:
     """Reusing a map spares its mesh and its symbolic analysis. The longest unused goes first.
 
-    The ranks that share a map close it together. So they meet before they drop one, and `close`
+    The ranks that share a map close it together. So they synchronise to drop one, and `close`
     is for when they are known to be in step, or have shared a failure.
     """
 

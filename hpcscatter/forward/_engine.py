@@ -18,7 +18,7 @@ class Task:
     Attributes:
         wavenumber: κ of the background.
         sources: `PlaneWaves` or `Points`.
-        receivers: those that hear every source; `MovingPoints` arrive as their distinct `Points`.
+        receivers: those that record every source; `MovingPoints` arrive as their distinct `Points`.
         domain: the box that holds the scatterer.
         physics: the equation, as in `Acquisition`.
         index: the largest refractive index that the media will have.

@@ -22,7 +22,7 @@ from hpcscatter.problem._material import Slopes, contrast_change, maps_gradient
 from hpcscatter.problem._measurements import Measurements, acquisition_of
 from hpcscatter.problem._medium import Medium, VariableMedium, refractive_index, same_medium
 
-# Indices are rounded up to powers of this, so that similar media meet the same mesh.
+# Indices are rounded up to powers of this, so that similar media get the same mesh.
 _INDEX_STEP = 1.12
 # A medium may have this part of its largest contrast outside the domain.
 _NEGLIGIBLE = 1e-2
@@ -176,15 +176,15 @@ class ForwardOperator:
             weigh: applies W; it gets a wavenumber's index and its J δq, (S, R).
         """
         with self._guard():
-            pushed, whole = self._local_jvp(change), range(self.acquisition.shape[1])
+            changes, whole = self._local_jvp(change), range(self.acquisition.shape[1])
             split = [
                 slot
                 for slot, which in enumerate(self._active)
                 if all(share.get(which) != whole for share in self._shares)
             ]
             if split:
-                pushed[split] = self._team.sum(pushed[split])
-            return self.vjp(lambda which: weigh(which, pushed[self._active.index(which)]))
+                changes[split] = self._team.sum(changes[split])
+            return self.vjp(lambda which: weigh(which, changes[self._active.index(which)]))
 
     def close(self) -> None:
         """Free the maps. All ranks must call it."""
@@ -277,10 +277,10 @@ class ForwardOperator:
     def _local_jvp(self, change: Array) -> Array:
         if np.shape(change) != self._change_shape():
             raise InputError(f"the change has shape {np.shape(change)}, not {self._change_shape()}")
-        pushed = np.zeros((len(self._active), *self.acquisition.shape[1:]), complex)
+        changes = np.zeros((len(self._active), *self.acquisition.shape[1:]), complex)
         for which, rows, forward in self._maps():
-            pushed[self._active.index(which), rows] = forward.jvp(self._to_contrast(change, which))
-        return pushed
+            changes[self._active.index(which), rows] = forward.jvp(self._to_contrast(change, which))
+        return changes
 
     def _change_shape(self) -> tuple[int, ...]:
         if not (self._derivatives and self._active):

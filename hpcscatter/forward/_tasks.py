@@ -89,7 +89,7 @@ def build_map(engine: Engine, task: Task) -> ForwardMap:
 
 
 class _Gathering:
-    """Receivers that move: every distinct place hears every source, and each keeps its own."""
+    """Receivers that move: every distinct place records every source, and each keeps its own."""
 
     def __init__(self, engine: Engine, task: Task, receivers: MovingPoints) -> None:
         every = np.concatenate(identities(receivers))

@@ -50,16 +50,16 @@ def setup_table(data: Measurements, display: Display) -> Table:
     count, sources, receivers = acquisition.shape
     wavenumbers, detection = acquisition.wavenumbers.real, acquisition.detection
     if isinstance(detection, Camera):
-        hearing = f"a detector of {' × '.join(map(str, detection.pixels))} pixels"
+        receiving = f"a detector of {' × '.join(map(str, detection.pixels))} pixels"
     else:
         kinds = {Points: "point", FarField: "far-field direction"}
-        hearing = counted(receivers, kinds.get(type(detection), "moving point"))
+        receiving = counted(receivers, kinds.get(type(detection), "moving point"))
     sides = (f"[{number(a)}, {number(b)}]" for a, b in zip(domain.lower, domain.upper, strict=True))
     measured = f"{np.isfinite(data.values).sum():,} of {data.values.size:,}"
     ends = (number(each, 4) for each in (wavenumbers.min(), wavenumbers.max()))
     rows = [
         ("Sources", counted(sources, _source_kind(acquisition))),
-        ("Receivers", hearing),
+        ("Receivers", receiving),
         ("Wavenumbers", f"{count}, κ = {span(*ends)}"),
         ("Measurements", f"{measured}, {data.quantity}"),
         ("Physics", acquisition.physics.replace("te", "TE")),

@@ -228,7 +228,7 @@ def identities(antennas: Sources | Receivers) -> Array:
 
 
 def direct_field(wavenumber: complex, sources: Sources, receivers: Receivers) -> Array:
-    """What the receivers hear with no object, (S, R); NaN where that is not finite."""
+    """What the receivers record with no object, (S, R); NaN where that is not finite."""
     if isinstance(receivers, FarField):
         return np.full((len(sources), len(receivers)), np.nan, complex)
     if isinstance(receivers, Microscope):

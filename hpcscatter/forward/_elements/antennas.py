@@ -1,4 +1,4 @@
-"""Sources and receivers: what they send to a mesh's nodes, and what they hear."""
+"""Sources and receivers: what they send to a mesh's nodes, and what they record."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -87,7 +87,7 @@ class Receivers:
 
     A receiver in the domain or on its edge reads the mesh. Any other needs none: it sums
     G(r, x) f(x), or the far-field limit of G, over the nodes. So do all transceivers, which
-    keeps their data symmetric. A rank hears its own strip.
+    keeps their data symmetric. A rank records its own strip.
 
     Args:
         kernel: G for all the receivers, if that is known.
@@ -160,7 +160,7 @@ class Receivers:
         far = far if self._mixing is None else self._mixing.T @ far
         return np.concatenate([signals[self._near], far])
 
-    def hear(self, induced: Array, coefficients: Array) -> Array:
+    def record(self, induced: Array, coefficients: Array) -> Array:
         """The data, (R, n), from sources at the nodes and their field on the mesh."""
         channels = [real_times(self._probe, coefficients[self._probed])]
         if self.any_far:

@@ -24,7 +24,7 @@ def receiver_modes(
     tolerance: float,
     rng: np.random.Generator,
 ) -> Array:
-    """An orthonormal basis, (R, n), of what the receivers hear of the changes that `draw` gives."""
+    """An orthonormal basis, (R, n), of the readings of the changes that `draw` gives."""
     lattice, (_, sources, count) = forward.mesh.lattice, acquisition.shape
     if count <= 2 * BLOCK:
         return np.eye(count, dtype=complex)

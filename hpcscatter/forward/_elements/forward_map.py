@@ -108,7 +108,7 @@ class ElementMap:
             data[: some.stop, some] = self._fields[:, : some.stop].T @ induced
         else:
             induced = self._potential(fields) if self._receivers.any_far else induced
-            data[:, some] = self._receivers.hear(induced, coefficients)
+            data[:, some] = self._receivers.record(induced, coefficients)
 
     def jvp(self, change: Array) -> Array:
         """J δq, from a change of the medium to (S, R)."""
@@ -170,7 +170,7 @@ class ElementMap:
         return self.mesh.extend(self._fields)
 
     def radiate(self, sources: Array) -> Array:
-        """What the receivers hear, (R, n), of sources at the points, (P, n), in this medium."""
+        """What the receivers record, (R, n), of sources at the points, (P, n), in this medium."""
         return self.group.sum(self._radiate(self.mesh.restrict(sources).astype(self._kind)))
 
     def transmit(self, signals: Array) -> Array:
@@ -182,7 +182,7 @@ class ElementMap:
         coefficients = self.mesh.solve(self.mesh.loads(sources))
         if self._receivers.any_far:
             sources = sources + self._potential(self.mesh.at_nodes(coefficients))
-        return self._receivers.hear(sources, coefficients)
+        return self._receivers.record(sources, coefficients)
 
     def _transmit(self, channels: Array) -> Array:
         direct = self._receivers.send_far(channels)

@@ -1,7 +1,7 @@
 """PETSc's assembly and MUMPS's LDLᵀ, over the ranks of a group.
 
-PETSc's collectives know nothing of a rank that has raised. So each run of them follows a meeting
-of the group, and what can fail on one rank alone comes before that meeting.
+PETSc's collectives know nothing of a rank that has raised. So each run of them follows a barrier
+of the group, and what can fail on one rank alone comes before that barrier.
 """
 
 from collections.abc import Iterator

@@ -61,7 +61,7 @@ class MultiSlice:
         """Return what a task takes. Views are taken one at a time, so they add little memory.
 
         Raises:
-            InputError: unless the waves are scalar and without loss, and meet a microscope.
+            InputError: unless the waves are scalar and without loss, and go to a microscope.
         """
         nodes = math.prod(self.grid(task).shape)
         return Cost(
@@ -166,14 +166,14 @@ class _SliceMap:
         return self._fields(change)
 
     def vjp(self, weights: Array) -> Array:
-        size, pulled = np.abs(weights).max() or 1.0, np.zeros(self._medium.q.shape, complex)
+        size, gradient = np.abs(weights).max() or 1.0, np.zeros(self._medium.q.shape, complex)
         for sampling, q, beams in self._beams():
             total = np.zeros(q.shape, np.complex64)
             for view, beam in beams:
                 beam.record(q, keep=True)
                 beam.add_transposed(weights[view].conj().reshape(self._camera.pixels) / size, total)
-            pulled += sampling.transposed(total).conj()
-        return size * pulled
+            gradient += sampling.transposed(total).conj()
+        return size * gradient
 
     def _fields(self, change: Array | None) -> Array:
         fields = np.empty((len(self._task.sources), len(self._camera)), complex)

@@ -1,4 +1,4 @@
-"""What antennas send to the lattice, and what receivers hear of the sources induced on it."""
+"""What antennas send to the lattice, and what receivers record of the sources induced on it."""
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
@@ -127,7 +127,7 @@ def _spread_dipole(wavenumber: complex, offsets: Array, moment: Array, width: fl
 
 
 class Receivers:
-    """Receivers that hear every source. By reciprocity, each weighs the nodes with its own wave.
+    """Receivers that record every source. By reciprocity, each weighs the nodes with its own wave.
 
     Attributes:
         basis: the waves, or fewer that span them; None if they are too many to keep.
@@ -154,22 +154,22 @@ class Receivers:
         elif len(antennas) * waves.size <= KEPT_ENTRIES:
             self.basis = waves(antennas)
 
-    def hear(self, induced: Array, sources: slice) -> Array:
+    def record(self, induced: Array, sources: slice) -> Array:
         """Σⱼ g_r(xⱼ) fⱼ, (n, R), for induced sources f of the shape (n, size)."""
         if self.basis is not None:
             return self.mixed(induced @ self.basis.T, sources)
         return np.hstack([induced @ waves.T for _, waves in self._pieces()])
 
     def send(self, signals: Array, sources: slice) -> Array:
-        """The transpose of `hear`."""
+        """The transpose of `record`."""
         if self.basis is not None:
             return self.unmixed(signals, sources) @ self.basis
         parts = (self.unmixed(signals[:, rows], sources) @ waves for rows, waves in self._pieces())
         return reduce(np.add, parts)
 
-    def mixed(self, heard: Array, sources: slice) -> Array:
-        """What the receivers hear, from what the basis does."""
-        return heard if self.mixing is None else heard @ self.mixing.T
+    def mixed(self, recorded: Array, sources: slice) -> Array:
+        """What the receivers record, from what the basis does."""
+        return recorded if self.mixing is None else recorded @ self.mixing.T
 
     def unmixed(self, signals: Array, sources: slice) -> Array:
         """The transpose of `mixed`."""

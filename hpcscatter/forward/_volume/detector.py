@@ -48,16 +48,16 @@ class Pixels:
         sideways = wavenumber * np.delete(self._directions, -2, axis=0)
         self._pixels = PlaneWaveSums(detector.offsets, sideways, within)
 
-    def hear(self, induced: Array, sources: slice) -> Array:
+    def record(self, induced: Array, sources: slice) -> Array:
         """The pixels, (n, R), of some views' induced sources, (n, components × nodes)."""
-        heard = []
+        recorded = []
         for state, (waves, slopes) in zip(induced, self._views(sources), strict=True):
             parts = [waves.over_nodes(part) for part in state.reshape(-1, *self._shape)]
-            heard.append(self._pixels.over_vectors(np.sum(slopes * parts, axis=0)).ravel())
-        return np.array(heard)
+            recorded.append(self._pixels.over_vectors(np.sum(slopes * parts, axis=0)).ravel())
+        return np.array(recorded)
 
     def send(self, signals: Array, sources: slice) -> Array:
-        """The transpose of `hear`."""
+        """The transpose of `record`."""
         sent = []
         for signal, (waves, slopes) in zip(signals, self._views(sources), strict=True):
             amplitudes = slopes * self._pixels.over_nodes(signal.reshape(self._detector.pixels))
@@ -93,8 +93,8 @@ class Pattern(Receivers):
         arrivals = 0.25j / np.pi * weights[:, None] * np.exp(1j * wavenumber * paths)
         self._to_pixels = np.exp(-1j * np.outer(orders, angles)) @ arrivals
 
-    def mixed(self, heard: Array, sources: slice) -> Array:
-        return (fft.fft(heard, norm="forward") * self._turns[sources]) @ self._to_pixels
+    def mixed(self, recorded: Array, sources: slice) -> Array:
+        return (fft.fft(recorded, norm="forward") * self._turns[sources]) @ self._to_pixels
 
     def unmixed(self, signals: Array, sources: slice) -> Array:
         pattern = fft.fft((signals @ self._to_pixels.T) * self._turns[sources], norm="forward")

@@ -96,7 +96,7 @@ class VolumeMap:
         for rows in self._batches(len(task.sources)):
             incident = self._incident(rows)
             total = self._solve(incident, fields[rows] if warm else incident)
-            data[rows] = self._receivers.hear(self._weights(total), rows)
+            data[rows] = self._receivers.record(self._weights(total), rows)
             if task.derivatives:
                 fields[rows] = total
         self._fields = fields
@@ -116,7 +116,7 @@ class VolumeMap:
             induced = self._weights(self._fields[rows], entries)
             direct = self._radiate(induced)
             induced += self._weights(self._solve(direct, direct))
-            data[rows] = self._receivers.hear(induced, rows)
+            data[rows] = self._receivers.record(induced, rows)
         return self._scale * data
 
     def vjp(self, signals: Array) -> Array:

@@ -27,7 +27,6 @@ from hpcscatter.problem._detector import Microscope
 from hpcscatter.problem._geometry import Grid
 from hpcscatter.problem._law_choice import material_named, name_of_law, usual_law
 from hpcscatter.problem._laws import Conductivity, Constant, Lossless, Metal
-from hpcscatter.problem._material import LOWEST_CONTRAST as LOWEST_CONTRAST
 from hpcscatter.problem._material import Material, WithDensity, has_density, is_uniform, law_of
 from hpcscatter.problem._measurements import Measurements, rms_field
 from hpcscatter.problem._medium import Medium

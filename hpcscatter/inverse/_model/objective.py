@@ -105,7 +105,7 @@ class Objective:
             rough = self._rough = self._rough or ForwardOperator(
                 exact.acquisition, engine=exact.engine, comm=misfit.team
             )
-            rough.acquisition, rough.loss, rough.index = exact.acquisition, exact.loss, exact.index
+            rough.acquisition, rough.index = exact.acquisition, exact.index
             rough.tolerance = _HESSIAN_TOLERANCE
             rough.evaluate(misfit.medium, misfit.active)
             misfit.operator = rough
