@@ -126,7 +126,8 @@ class Medium:
         maps = checked_array("maps", maps, real=True)
         if maps.shape != (wanted := (len(material.bounds(reference)), *grid.shape)):
             raise InputError(f"'maps' has shape {maps.shape}, but this material needs {wanted}")
-        medium = cls.on_grid(grid, *_split(material.contrast(maps, reference, reference), grid))
+        q, density = _split(material.contrast(maps, reference, reference), grid)
+        medium = cls.on_grid(grid, _floored(q) if issubclass(cls, VariableMedium) else q, density)
         if not is_uniform(material):
             medium._follow(material, maps, reference)
         return medium
@@ -170,8 +171,7 @@ class Medium:
         if (law := self._law) is None:
             return self
         q, density = _split(law.material.contrast(law.maps, background, law.reference), self.grid)
-        # Bounds hold at the reference. Far from it, a law may ask for more than waves can do.
-        return Medium.on_grid(self.grid, q + np.maximum(LOWEST_CONTRAST - q.real, 0), density)
+        return Medium.on_grid(self.grid, _floored(q), density)
 
     def _follow(self, material: Material, maps: Array, reference: Background) -> None:
         object.__setattr__(self, "_law", _Law(material, maps, reference, (self.q, self.density)))
@@ -235,6 +235,11 @@ def contrast_of(medium: Medium, *, stacked: bool) -> Array:
 def medium_of(grid: Grid, contrast: Array) -> Medium:
     """The inverse of `contrast_of`."""
     return Medium.on_grid(grid, *_split(contrast, grid))
+
+
+def _floored(q: Array) -> Array:
+    """Maps within their bounds may still ask for more than waves can do, at some frequency."""
+    return q + np.maximum(LOWEST_CONTRAST - q.real, 0)
 
 
 def _split(contrast: Array, grid: Grid) -> tuple[Array, Array | None]:

@@ -99,3 +99,13 @@ def test_what_cannot_be_is_refused_by_the_plan(options, cause):
     like = set_up()
     with pytest.raises(hs.InputError, match=cause):
         hs.plan_inversion(hs.Measurements(like, np.ones(like.shape)), **options)
+
+
+@pytest.mark.parametrize("material", ["constant", "conductivity", "debye:3e-9"])
+def test_the_least_image_is_a_medium_whatever_the_bounds(material):
+    data = in_bath()[1].data
+    space = hs.plan_inversion(data, material=material, bounds=(-9 - 9j, 1 + 1j))._space
+    least = space.medium(np.full(space.shape, -np.inf))
+    assert (BATH[1] * (1 + least.q)).real == pytest.approx(
+        1, abs=0.8 * ("debye" in material) + 1e-9
+    )

@@ -72,12 +72,13 @@ def _limits(request: Request) -> Array:
     if request.bounds is None:
         return limits
     low, high = map(complex, request.bounds)
-    least = LOWEST_CONTRAST if request.reference.permittivity is None else limits[0, 0]
-    limits[0] = max(low.real, least), high.real
+    # Without a bath, the loss of the background is not known, and Im q may be negative.
+    least = (LOWEST_CONTRAST, -np.inf) if request.reference.permittivity is None else limits[:, 0]
+    limits[0] = max(low.real, least[0]), high.real
     if request.conducts and (low.imag or high.imag):
         limits[1, 1] = min(limits[1, 1], np.log1p(max(high.imag, 0)))
     elif low.imag or high.imag:
-        limits[1] = low.imag, high.imag
+        limits[1] = max(low.imag, least[1]), high.imag
     return limits
 
 

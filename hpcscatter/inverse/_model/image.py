@@ -89,9 +89,6 @@ class ImageSpace:
         maps = self.masked(self.clip(image)) + self._known_maps
         return self.material.derivative(maps, at or self.reference, self.reference)
 
-    def slopes(self, image: Array) -> float:
-        return 1.0
-
     def change(self, image: Array) -> Array:
         """A change of the image, as the forward operator takes it."""
         image = self.masked(image)
