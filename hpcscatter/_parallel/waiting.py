@@ -18,10 +18,13 @@ from hpcscatter._parallel.ledger import LEDGER
 SLEEP_VARIABLE = "HPCSCATTER_SLEEP"
 # How many ranks MPICH's launcher and Open MPI's have started on this node.
 _LOCAL_SIZE_VARIABLES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE")
-# A sleep is this fraction of the wait so far, which bounds the delay that it can add.
-_SLEEP_FRACTION_ON_SHARED_CORE, _SLEEP_FRACTION_ON_OWN_CORE = 0.25, 0.01
-_SHORTEST_SLEEP_SECONDS = 2e-5
+_SECONDS_AWAKE_ON_SHARED_CORE, _SECONDS_AWAKE_ON_OWN_CORE = 3e-5, 2e-3
+# A sleep is this fraction of the wait so far, which bounds the delay that it can add. It must be
+# small: MUMPS passes thousands of messages to and fro, and each delay lengthens the next wait.
+_SLEEP_FRACTION = 0.02
 _LONGEST_SLEEP_SECONDS = 2e-3
+# A rank that has not polled for this long has done some work in between.
+_SECONDS_BETWEEN_POLLS = 2e-5
 _MPIX_STREAM_NULL = 0x3C000000  # from MPICH's mpi.h
 
 
@@ -49,12 +52,10 @@ def wait(*requests: Any, sent: float = 0) -> None:
 
 
 def _pause(waited: float) -> None:
-    """Sleep, unless the wait has been short so far."""
-    fraction = _SLEEP_FRACTION_ON_SHARED_CORE if shares_cores() else _SLEEP_FRACTION_ON_OWN_CORE
-    if fraction * waited > _SHORTEST_SLEEP_SECONDS:
-        time.sleep(min(fraction * waited, _LONGEST_SLEEP_SECONDS))
+    if waited > (_SECONDS_AWAKE_ON_SHARED_CORE if shares_cores() else _SECONDS_AWAKE_ON_OWN_CORE):
+        time.sleep(min(_SLEEP_FRACTION * waited, _LONGEST_SLEEP_SECONDS))
     elif not shares_cores():
-        # On a shared core this would give away a whole time slice for each message.
+        # On a shared core this may cost a whole time slice for each message.
         os.sched_yield()
 
 
@@ -75,7 +76,7 @@ def pause_inside_mpich(mpi: Any) -> None:
     def on_poll(_: int) -> bool:
         nonlocal began, last
         now = time.perf_counter()
-        if now - last > _SHORTEST_SLEEP_SECONDS:  # the rank has worked since the last poll
+        if now - last > _SECONDS_BETWEEN_POLLS:
             began = now
         _pause(now - began)
         last = time.perf_counter()

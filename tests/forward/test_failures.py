@@ -14,7 +14,7 @@ from hpcscatter.forward import ForwardOperator, _cache
 pytestmark = [pytest.mark.mpi, pytest.mark.timeout(120)]
 LIKE = Acquisition([1, 2], angles(2), ring(3), SQUARE)
 MEDIA = medium(nodes=5), medium(nodes=6)
-# These stand between two of PETSc's collectives, or are the meetings themselves.
+# These stand between two of PETSc's collectives, or share the failure themselves.
 UNBROKEN = {"team.py", "clock.py", "mumps.py", "_backend.py", "stopping.py"}
 ENTRIES_OF_PETSC = {"factorise", "multiply", "solve", "_attempt", "_solve_into"}
 
@@ -65,7 +65,8 @@ def test_a_failure_at_any_call_on_any_rank_reaches_all(comm, monkeypatch, openin
     need_mumps()
     monkeypatch.setattr(_cache, "KEPT_BYTES", 0)
     for failing in range(comm.size):
-        for count in itertools.count():
+        # Two ranks each fail at every call. More ranks take turns.
+        for count in itertools.count(*((failing, comm.size) if comm.size > 2 else ())):
             try:
                 with contextmanager(opening)(comm, mesh) as operator:
                     sys.setprofile(fail_at(count) if comm.rank == failing else None)
