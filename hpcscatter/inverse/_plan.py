@@ -11,9 +11,9 @@ from hpcscatter.forward._engine import Engine, name_of
 from hpcscatter.inverse._calibration.readings import Readings
 from hpcscatter.inverse._compile.options import Options
 from hpcscatter.inverse._compile.request import Request
-from hpcscatter.inverse._micrographs.tiles import Tile
 from hpcscatter.inverse._model.image import ImageSpace
 from hpcscatter.inverse._model.objective import Objective
+from hpcscatter.inverse._model.tiles import Tile
 from hpcscatter.inverse._optimisers.protocol import Optimiser
 from hpcscatter.inverse._priors.gaussian import Stationary
 from hpcscatter.inverse._protocols import Instrument, Prior, ProximalPrior

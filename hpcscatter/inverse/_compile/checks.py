@@ -7,9 +7,9 @@ import numpy as np
 
 from hpcscatter.forward._volume.rytov import Rytov
 from hpcscatter.inverse._compile.request import Request
-from hpcscatter.inverse._micrographs.findings import micrographs
 from hpcscatter.inverse._verdict import cameras, findings, judgement
 from hpcscatter.inverse._verdict.fit import Check, Finding, Fit
+from hpcscatter.inverse._verdict.micrographs import micrographs
 from hpcscatter.problem._detector import Camera, Detector
 
 

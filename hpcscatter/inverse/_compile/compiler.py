@@ -16,9 +16,9 @@ from hpcscatter.inverse._compile.refusals import check_request
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._compile.schedule import check_schedule, schedule_of
 from hpcscatter.inverse._compile.starts import starts_of
-from hpcscatter.inverse._micrographs.optimiser import ViewBatches
-from hpcscatter.inverse._micrographs.tiles import tiles_of
 from hpcscatter.inverse._model.objective import Objective
+from hpcscatter.inverse._model.tiles import tiles_of
+from hpcscatter.inverse._optimisers.batches import ViewBatches
 from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
 from hpcscatter.inverse._optimisers.kaczmarz import Kaczmarz
 from hpcscatter.inverse._optimisers.protocol import Optimiser

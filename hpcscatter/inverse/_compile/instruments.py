@@ -11,10 +11,10 @@ from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._instruments.focus import focus_of
 from hpcscatter.inverse._instruments.intensity import Intensity
 from hpcscatter.inverse._instruments.known_body import KnownBody
+from hpcscatter.inverse._instruments.lamps import Lamps
 from hpcscatter.inverse._instruments.recentring import Recentring
 from hpcscatter.inverse._instruments.view_recentring import ViewRecentring
 from hpcscatter.inverse._learned.parts import learned_instruments
-from hpcscatter.inverse._micrographs.lamps import Lamps
 from hpcscatter.inverse._plan import Recipe, Workspace
 from hpcscatter.inverse._protocols import Instrument
 from hpcscatter.problem._detector import Camera, Detector

@@ -3,6 +3,7 @@
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._model.metal import metal_prior
 from hpcscatter.inverse._priors.gaussian import PaperPrior, Stationary
+from hpcscatter.inverse._priors.local_gaussian import LocalGaussian
 from hpcscatter.inverse._priors.matern import FittedMatern
 from hpcscatter.inverse._priors.total_variation import TotalVariation
 from hpcscatter.inverse._protocols import Prior, ProximalPrior
@@ -19,7 +20,7 @@ def smooth_prior(request: Request) -> Stationary | Prior:
 
 def rough_prior(request: Request) -> ProximalPrior | None:
     if not request.sharp:
-        return None
+        return LocalGaussian() if request.in_batches else None
     return request.prior if isinstance(request.prior, ProximalPrior) else TotalVariation()
 
 

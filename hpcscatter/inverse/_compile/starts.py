@@ -4,11 +4,11 @@ from itertools import compress
 
 from hpcscatter.forward._slices.engine import MultiSlice
 from hpcscatter.inverse._compile.request import Request
-from hpcscatter.inverse._micrographs.start import RytovStart
 from hpcscatter.inverse._plan import Start
 from hpcscatter.inverse._starts.arrivals import ArrivalStart
 from hpcscatter.inverse._starts.contraction import MOST_CURRENTS, ContractionStart, currents_of
 from hpcscatter.inverse._starts.given import GivenStart
+from hpcscatter.inverse._starts.micrographs import RytovStart
 from hpcscatter.inverse._starts.phase import PhaseStart
 from hpcscatter.problem._antennas import FarField, MovingPoints, Points
 

@@ -11,8 +11,8 @@ from hpcscatter.forward._backend import library_versions
 from hpcscatter.forward._engine import name_of
 from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.inverse._calibration.review import Review
+from hpcscatter.inverse._instruments.lamps import lamps_among
 from hpcscatter.inverse._learned.parts import learned_findings
-from hpcscatter.inverse._micrographs.lamps import lamps_among
 from hpcscatter.inverse._model.metal import find_metal
 from hpcscatter.inverse._priors.matern import FittedMatern, Matern
 from hpcscatter.inverse._run.continuation import Continuation

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcscatter._progress import log
 from hpcscatter._storage.checkpoint import Checkpoint
-from hpcscatter.inverse._micrographs.lamps import lamps_among
+from hpcscatter.inverse._instruments.lamps import lamps_among
 from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._priors.gaussian import Information
 from hpcscatter.inverse._priors.matern import Matern

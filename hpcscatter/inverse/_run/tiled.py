@@ -18,7 +18,7 @@ from hpcscatter._storage.atomic import PathLike
 from hpcscatter._storage.checkpoint import Checkpoint
 from hpcscatter.forward._slices.engine import band_limited
 from hpcscatter.inverse._compile.request import MEDIA
-from hpcscatter.inverse._micrographs.tiles import Tile
+from hpcscatter.inverse._model.tiles import Tile
 from hpcscatter.inverse._plan import Plan
 from hpcscatter.inverse._run.outcome import with_costs
 from hpcscatter.inverse._verdict.fit import Verdict

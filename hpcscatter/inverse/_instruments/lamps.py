@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcscatter._parallel.team import Team
 from hpcscatter.forward._slices.prediction import with_camera
-from hpcscatter.inverse._micrographs.frames import Fit, Frames
+from hpcscatter.inverse._model.frames import Frames, Levels
 from hpcscatter.problem._acquisition import Acquisition
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._detector import Microscope
@@ -20,7 +20,7 @@ class Lamps:
     """Multiplies the whole field of each view by its gain. The optimiser fits the `frames`.
 
     Attributes:
-        held_out: the `Fit` of the median view of those that the stage predicted but did not use.
+        held_out: the `Levels` of the median view of those that the stage predicted but did not use.
     """
 
     def __init__(self, data: Measurements, grid: Grid, team: Team) -> None:
@@ -31,7 +31,7 @@ class Lamps:
         noise = None if data.noise_std is None else data.noise_std.reshape(shape)
         wavenumber = self._stated.wavenumbers[0]
         self.frames = Frames(values.reshape(shape), camera, wavenumber, grid, team, noise)
-        self.held_out = Fit(*np.zeros(4))
+        self.held_out = Levels(*np.zeros(4))
 
     @property
     def acquisition(self) -> Acquisition:
@@ -72,7 +72,10 @@ class Lamps:
         frames, tilts, focus = self.frames, state["lamps_illumination"], state["lamps_focus"]
         frames.camera = replace(frames.stated, illumination=tilts, focus=focus)
         frames.factors, frames.used = state["lamps_factors"].copy(), state["lamps_used"].copy()
-        frames.fit, self.held_out = Fit(*state["lamps_fit"].copy()), Fit(*state["lamps_held_out"])
+        frames.fit, self.held_out = (
+            Levels(*state["lamps_fit"].copy()),
+            Levels(*state["lamps_held_out"]),
+        )
 
 
 def lamps_among(instruments: Iterable[object]) -> Lamps | None:

@@ -30,7 +30,7 @@ _ANGLE_DEVIATION, _FOCUS_DEVIATION = 0.05, 0.5
 _STEP = 0.04
 
 
-class Fit(NamedTuple):
+class Levels(NamedTuple):
     """Mean squares over the pixels of each view, (S,).
 
     Attributes:
@@ -88,7 +88,7 @@ class Frames:
                 "no bright-field frame was measured; check that `aperture` is the objective's, and "
                 "that the illumination is in the same measure"
             )
-        self.fit = Fit(*np.full((4, len(values)), np.nan))
+        self.fit = Levels(*np.full((4, len(values)), np.nan))
 
         directions = camera.directions[self.used]
         # The change of a pixel for a unit change of the contrast at a node.
@@ -120,7 +120,7 @@ class Frames:
         With `descend`, return the conjugate of Jᴴ r, of the shape of q. Collective.
         """
         total = np.zeros(q.shape if descend else 0, np.complex64)
-        found = np.zeros((len(Fit._fields) + 1, len(views)), self.factors.dtype)
+        found = np.zeros((len(Levels._fields) + 1, len(views)), self.factors.dtype)
         seen = self.fit.filtered[self.used & ~np.isnan(self.fit.filtered)]
         typical = np.median(seen) if seen.size else np.inf
         for slot in self.team.share(len(views)):
@@ -133,11 +133,10 @@ class Frames:
                 gain = best
             values = self._values[view] / model.dtype.type(gain)
             modes = fft.dctn(self._trust[view] * (values - model), norm="ortho")
-            power, (rows, columns) = squared(modes), modes.shape
+            power = squared(modes)
             signal = np.mean(squared(self._trust[view] * (values - 1)))
-            noise = power[3 * rows // 4 :, 3 * columns // 4 :].mean()
             level = np.mean(self._filter * power)
-            found[:, slot] = signal, power.mean(), level, noise, best
+            found[:, slot] = signal, power.mean(), level, _white_part(power), best
             if descend:
                 # A view that fits far worse than most counts for less.
                 weights = min(1.0, float(2 * typical / max(level, 1e-30))) * self._trust[view]
@@ -190,8 +189,12 @@ class Frames:
         )
         modes = modes.reshape(len(modes), -1).astype(complex)
         gram = (modes.conj() @ modes.T).real
-        # A residual that is not white has fewer independent values than pixels.
-        variance = np.sum(squared(modes[-1]) ** 2) / max(gram[-1, -1], 1e-300)
+        # What neither a parameter nor noise explains is the image's own error. That does not
+        # average out over the pixels, so all of it counts as the variance of one reading.
+        free = np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], rcond=None)[0]
+        noise = _white_part(squared(modes[-1]).reshape(root.shape) / self._filter)
+        left = gram[-1, -1] - free @ gram[:-1, -1] - noise * self._filter.sum()
+        variance = noise + max(left, 0)
         prior = variance * (np.arange(len(gram) - 1) < len(error))
         target = gram[:-1, -1] - prior * np.resize(error, len(prior))
         step = np.linalg.lstsq(gram[:-1, :-1] + np.diag(prior), target, rcond=None)[0]
@@ -210,6 +213,11 @@ class Frames:
     def _phases(self, field: Array) -> Array | float:
         """The derivative of `_read`, transposed."""
         return 1.0 if self.phased else field / np.maximum(np.abs(field), np.float32(1e-6))
+
+
+def _white_part(power: Array) -> float:
+    """The mean power of a frame's finest cosine modes, which lie beyond the pupil."""
+    return float(power[3 * len(power) // 4 :, 3 * power.shape[1] // 4 :].mean())
 
 
 def resolutions(camera: Microscope, wavenumber: float) -> tuple[float, float]:

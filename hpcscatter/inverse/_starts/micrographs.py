@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcscatter._parallel.team import Communicator, Team, open_team
-from hpcscatter.inverse._micrographs.descent import Descent
-from hpcscatter.inverse._micrographs.frames import Frames
-from hpcscatter.inverse._micrographs.optimiser import sign_of
+from hpcscatter.inverse._model.frames import Frames
+from hpcscatter.inverse._optimisers.batches import sign_of
+from hpcscatter.inverse._optimisers.descent import Descent
 from hpcscatter.inverse._plan import Plan
 from hpcscatter.inverse._priors.total_variation import TotalVariation
 from hpcscatter.inverse._starts.sinogram import complex_phase, filled

@@ -6,8 +6,8 @@ lenses have aberrations. So the image is judged by how it predicts frames that i
 
 import numpy as np
 
-from hpcscatter.inverse._micrographs.frames import resolutions
-from hpcscatter.inverse._micrographs.lamps import Lamps, lamps_among
+from hpcscatter.inverse._instruments.lamps import Lamps, lamps_among
+from hpcscatter.inverse._model.frames import resolutions
 from hpcscatter.inverse._verdict.fit import Finding, Fit
 from hpcscatter.problem._medium import Medium
 from hpcscatter.problem._result import FIT_FAILED

@@ -4,11 +4,11 @@ import numpy as np
 
 from hpcscatter._errors import InputError
 from hpcscatter._progress import Progress
-from hpcscatter.inverse._micrographs.descent import Descent, contrast_of
-from hpcscatter.inverse._micrographs.frames import BATCH, Fit
-from hpcscatter.inverse._micrographs.lamps import lamps_among
+from hpcscatter.inverse._instruments.lamps import lamps_among
 from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.frames import BATCH, Levels
 from hpcscatter.inverse._model.objective import Objective
+from hpcscatter.inverse._optimisers.descent import Descent, contrast_of
 from hpcscatter.problem._arrays import Array
 
 # Each phase takes this many steps, or passes over all the views this often if that is more.
@@ -49,11 +49,11 @@ class ViewBatches:
         frames.compare(contrast_of(estimate.image), tested)
         if tested.size:
             typical = np.argsort(fit.residual[tested] / fit.signal[tested])[(count - 1) // 2]
-            self._lamps.held_out = Fit(*np.array(fit)[:, tested[typical]])
+            self._lamps.held_out = Levels(*np.array(fit)[:, tested[typical]])
         return float(np.sqrt(fit.residual[frames.used].sum() / fit.signal[frames.used].sum()))
 
     def finish(self, estimate: Estimate, *, sharp: bool) -> None:
-        if sharp != self._objective.prior.sharp:
+        if not sharp:
             return
         frames, misfit = self._frames, self._misfit
         self._descend(estimate, np.flatnonzero(frames.used), 0, _CALIBRATIONS[1], "refining it")
@@ -76,11 +76,12 @@ class ViewBatches:
                     self._set_aside()
                 frames.calibrate(q)
 
+        assert objective.prior.rough is not None
         least = self._misfit.likelihoods[0].least
         descent = Descent(frames, objective.space, objective.prior.rough, sign, least)
         estimate.image = descent.run(estimate.image, views, steps, objective.seed, between)
         estimate.steps += steps
-        estimate.tv_weight = descent.weight * objective.prior.sharp
+        estimate.tv_weight = descent.weight
 
     def _set_aside(self) -> None:
         """Stop using the views that the others contradict."""

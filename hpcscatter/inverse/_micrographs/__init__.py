@@ -1,1 +1,0 @@
-"""The parts of a plan that serve a microscope: its frames, its optimiser, start and tiles."""
