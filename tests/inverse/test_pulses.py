@@ -8,6 +8,7 @@ from waves import SQUARE, bump, medium, ring
 
 import hpcscatter as hs
 from hpcscatter._display import Display
+from hpcscatter.inverse import Schedule
 from hpcscatter.inverse._starts.arrivals import ArrivalStart
 from hpcscatter.problem._antennas import direct_field
 
@@ -35,7 +36,7 @@ def test_arrivals_show_a_delay_of_several_periods(excess):
     assert ArrivalStart().propose(plan.data, plan, None) is None
 
 
-@pytest.mark.parametrize("slope", [0, -1])
+@pytest.mark.parametrize("slope", [0, -0.6])
 def test_the_data_say_whether_there_is_a_density(slope):
     like = hs.Acquisition([2.5, 4, 6], ring(14), ring(14), SQUARE)
     truth = medium(lambda x, y: 0.5 * bump(x, y))
@@ -44,6 +45,19 @@ def test_the_data_say_whether_there_is_a_density(slope):
     result = hs.invert(hs.Measurements(like, data.scattered, pulsed=True), resolution=40)
     assert (result.medium.density is not None) == bool(slope)
     assert result.medium.error(truth) < 0.08
+
+
+@pytest.mark.parametrize("slope", [0, -0.4])
+def test_windows_find_how_the_density_follows_the_speed(slope):
+    like = hs.Acquisition([4, 6, 8], ring(32), ring(32), SQUARE)
+    truth = medium(lambda x, y: 0.5 * bump(x, y) - 0.3 * bump(2 * y + 0.8, 2 * x + 0.6))
+    data = hs.simulate(
+        replace(truth, density=1 + slope * truth.q), like, mesh="spectral:9:6", noise=0.02
+    )
+    plan = hs.plan_inversion(hs.Measurements(like, data.scattered, pulsed=True), resolution=32)
+    image = plan.replace(schedule=Schedule([[0], [1], [2]], windowed=True)).run().medium
+    found = 0 if image.density is None else np.polyfit(image.q.ravel(), image.density.ravel(), 1)[0]
+    assert found == pytest.approx(slope, abs=0.12) and image.error(truth) < 0.08
 
 
 def test_the_reflectivity_of_an_edge_adds_up_to_its_reflection_coefficient():
