@@ -172,13 +172,10 @@ def data_files(path: str | Path, args: argparse.Namespace) -> list[Path]:
 
 
 def read_data(path: str | Path, args: argparse.Namespace, team: Team) -> Measurements:
-    """Read measurements on one rank, and give them to all."""
+    """Read measurements, and give them to all ranks."""
     from hpcscatter._storage.atomic import check_not_input
     from hpcscatter.io._importers.reader import read_measurements
 
-    def read() -> Measurements:
-        if output := getattr(args, "output", None):
-            check_not_input(output, data_files(path, args))
-        return read_measurements(path, **data_options(args))
-
-    return team.on_root(read)
+    if output := getattr(args, "output", None):
+        team.on_root(lambda: check_not_input(output, data_files(path, args)))
+    return read_measurements(path, **data_options(args), comm=team)

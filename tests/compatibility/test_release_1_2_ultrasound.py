@@ -23,7 +23,7 @@ def test_a_simulated_scan_is_read_and_stored(tmp_path):
         comm=None,
     )
     assert scan["traces"].dtype == np.int16 and scan["traces"].shape[:2] == (1, 2)
-    data = hs.read_measurements(scan)
+    data = hs.read_measurements(scan, comm=None)
     hs.save(data, tmp_path / "data.h5")
     assert hs.load(tmp_path / "data.h5").pulsed
     assert hs.Measurements(data.acquisition, data.scattered, pulsed=True).pulsed

@@ -113,3 +113,9 @@ def test_muting_depends_on_neither_storage_nor_parts(order, tmp_path, monkeypatc
     WRITERS[0](tmp_path / "scan", arrays)
     monkeypatch.setattr(spectra, "_PIECE", 30_000)
     assert_same(read_measurements(tmp_path / "scan", axes=order), whole, rtol=1e-8)
+
+
+@pytest.mark.mpi
+def test_ranks_read_their_own_sources(comm):
+    arrays = scan(wall=0.3)
+    assert_same(read_measurements(arrays, comm=comm), read_measurements(arrays), rtol=1e-8)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcscatter._errors import InputError
+from hpcscatter._parallel.team import Communicator, Team, open_team
 from hpcscatter._progress import log
 from hpcscatter._storage.atomic import PathLike
 from hpcscatter.io._containers.entries import blaming
@@ -56,6 +57,7 @@ def read_measurements(
     incident: PathLike | Mapping[str, ArrayLike] | None = None,
     angles: PathLike | ArrayLike | None = None,
     source_strength: complex | str | ArrayLike | None = None,
+    comm: Communicator | Team | None = None,
 ) -> Measurements:
     """Read measurements, and bring them to exp(-iωt), radians and one unit of length.
 
@@ -84,6 +86,8 @@ def read_measurements(
         angles: those of a sinogram's views, (A,), or a file that lists them.
         source_strength: what the sources are over unit ones: a number; an array, (W,) or (W, S);
             or the current in a wire, such as "1 A", for fields in V/m and frequencies in Hz.
+        comm: an mpi4py communicator whose ranks all make this call. One reads and tells the
+            others, except that each reads its own sources of time traces.
 
     Returns:
         The measurements. Where there is a scan without the target, they hold `scattered` and
@@ -120,16 +124,30 @@ def read_measurements(
         angles=angles,
         source_strength=source_strength,
     )
-    with ExitStack() as stack, _blaming(source):
-        scan = open_scan(source, options, stack)
-        data = _chosen(_read(scan, options, stack), scan.options)
-        if scan.options.bath is not None and data.acquisition.frequencies is not None:
-            bath_of(scan.options.bath).check_covers(data.acquisition.frequencies)
-    _voice_doubts(data)
+
+    def read(team: Team, *, leave_traces: bool = False) -> Measurements | None:
+        with ExitStack() as stack, _blaming(source):
+            scan = open_scan(source, options, stack)
+            if leave_traces and _holds_traces(scan):
+                return None
+            data = _chosen(_read(scan, options, stack, team), scan.options)
+            if scan.options.bath is not None and data.acquisition.frequencies is not None:
+                bath_of(scan.options.bath).check_covers(data.acquisition.frequencies)
+        _voice_doubts(data)
+        return data
+
+    with open_team(comm) as team:
+        data = team.on_root(lambda: read(Team(), leave_traces=team.size > 1))
+        data = data or team.agree(read(team))
+    assert data is not None
     return data
 
 
-def _read(scan: Scan, given: Options, stack: ExitStack) -> Measurements:
+def _holds_traces(scan: Scan) -> bool:
+    return "traces" in scan.entries and not any(key in scan.entries for key in QUANTITIES)
+
+
+def _read(scan: Scan, given: Options, stack: ExitStack, team: Team) -> Measurements:
     """Read whichever kind of data the scan is, together with its empty scan."""
     options, source, empty = scan.options, scan.options.incident, None
     if source is not None:
@@ -142,10 +160,10 @@ def _read(scan: Scan, given: Options, stack: ExitStack) -> Measurements:
         return over_typical_frame(data)
     scan = placed(scan.changed({}, incident=None))
     fields = any(key in scan.entries for key in QUANTITIES)
-    if not fields and "traces" in scan.entries:
+    if _holds_traces(scan):
         with _blaming(source):
             scan = empty_scan.with_reference(scan, empty) if empty else scan
-        data = read_traces(scan)
+        data = read_traces(scan, team)
     elif not fields and is_sinogram(scan):
         with _blaming(source):
             scan = empty_scan.over_background(scan, empty) if empty else scan

@@ -6,8 +6,9 @@ pulse. Only those times are muted, so that the rest stays comparable with a mode
 
 import numpy as np
 
+from hpcscatter._parallel.team import Team
 from hpcscatter.io._containers.entries import Entry
-from hpcscatter.io._importers.kinds.spectra import QUIET, Window, boxes, read_samples
+from hpcscatter.io._importers.kinds.spectra import QUIET, Window, boxes, joined, read_samples
 from hpcscatter.problem._arrays import Array
 
 # The pulse lasts while it exceeds this part of its peak. An echo must have twice as much,
@@ -46,7 +47,7 @@ def pulse_span(traces: Array, travel: Array) -> tuple[float, float] | None:
 
 
 def find_window(
-    name: str, traces: Entry, travel: Array, span: tuple[float, float], *, empty: bool
+    name: str, traces: Entry, travel: Array, span: tuple[float, float], team: Team, *, empty: bool
 ) -> Window | None:
     """The window that mutes crosstalk and, if the scan is `empty`, echoes; None if it has none.
 
@@ -57,7 +58,7 @@ def find_window(
     samples = traces.shape[2]
     step = max((span[1] - span[0]) / _SEGMENTS_OF_PULSE, travel.size * samples / _MOST_SEGMENTS)
     step = int(np.ceil(step))
-    ranges = _ranges(name, traces, step)
+    ranges = joined(_ranges(name, traces, step, team), team)
     starts, travel = step * np.arange(ranges.shape[2]), travel[..., None]
     direct = starts + 2 * step > span[0] + _EARLIEST * travel
     if empty:
@@ -75,11 +76,11 @@ def find_window(
     return Window(direct | ~muted, step)
 
 
-def _ranges(name: str, traces: Entry, step: int) -> Array:
+def _ranges(name: str, traces: Entry, step: int, team: Team) -> Array:
     """The greatest less the least value in each segment of `step` samples, (S, R, segments)."""
     *channels, samples = traces.shape
     extremes = np.full((2, *channels, -(-samples // step)), -np.inf, np.float32)
-    for box in boxes(traces):
+    for box in boxes(traces, team):
         part = read_samples(name, traces, box)
         segments, starts = np.unique(np.arange(samples)[box[2]] // step, return_index=True)
         here = extremes[:, box[0], box[1], segments[0] : segments[-1] + 1]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcscatter._errors import InputError
+from hpcscatter._parallel.team import Team
 from hpcscatter.io._containers.entries import Entry, read_part
 from hpcscatter.problem._arrays import Array
 
@@ -48,8 +49,8 @@ class Window:
         return self.kept[box[:2]] @ np.maximum(1 - abs(places - np.arange(last + 1)[:, None]), 0)
 
 
-def transform(name: str, traces: Entry, bins: Array, window: Window | None = None) -> Spectra:
-    """Go through traces, (S, R, T), in parts.
+def transform(name: str, traces: Entry, bins: Array, window: Window | None, team: Team) -> Spectra:
+    """Go through traces, (S, R, T), in parts. Each rank reads its own sources.
 
     The `bins` count whole periods in a trace, so an offset adds nothing to any of them. A muted
     sample is therefore given the value of the offset.
@@ -60,9 +61,8 @@ def transform(name: str, traces: Entry, bins: Array, window: Window | None = Non
     sums, of_window = np.zeros((2, *channels, waves.shape[1]))
     # The greatest of u and of −u in each channel, and how many samples reach it.
     peaks, counts = np.full((2, *channels), -np.inf), np.zeros((2, *channels), int)
-    for box in boxes(traces):
-        stored = read_samples(name, traces, box)
-        part, here = stored.astype(float, order="C"), box[:2]
+    for box in boxes(traces, team):
+        part, here = read_samples(name, traces, box).astype(float, order="C"), box[:2]
         for side, (sign, extreme) in enumerate([(1, part.max(axis=2)), (-1, part.min(axis=2))]):
             new, old = sign * extreme, peaks[side][here]
             reached = np.count_nonzero(part == extreme[..., None], axis=2)
@@ -76,9 +76,10 @@ def transform(name: str, traces: Entry, bins: Array, window: Window | None = Non
     if window:
         with np.errstate(all="ignore"):
             sums -= sums[..., :1] / of_window[..., :1] * of_window
+    sums, peaks, counts = joined(sums, team), joined(peaks, team, 1), joined(counts, team, 1)
     values = np.moveaxis(sums.view(complex), 2, 0)[1:]
     alive = np.isfinite(values[0]) & (peaks[0] > -peaks[1])
-    clipped = _clipped(peaks, counts, alive, stored.dtype)
+    clipped = _clipped(peaks, counts, alive, read_samples(name, traces, (slice(1),) * 3).dtype)
     values[:, clipped | ~alive] = np.nan
     return Spectra(values, clipped)
 
@@ -127,12 +128,20 @@ def _clipped(peaks: Array, counts: Array, alive: Array, dtype: np.dtype) -> Arra
     return clipped
 
 
-def boxes(entry: Entry) -> Iterator[tuple[slice, ...]]:
-    """Cover an array with boxes of a bounded size, in the order in which it is stored."""
+def joined(values: Array, team: Team, axis: int = 0) -> Array:
+    """Each rank's own sources, which lie along this axis, put together."""
+    if team.size == 1:
+        return values
+    return np.concatenate(team.gather(values.take(team.share(values.shape[axis]), axis)), axis)
+
+
+def boxes(entry: Entry, team: Team) -> Iterator[tuple[slice, ...]]:
+    """Cover this rank's sources with boxes of a bounded size, in the order of their storage."""
+    spans = [team.share(entry.shape[0]), *map(range, entry.shape[1:])]
     order, steps, room = entry.storage_order(), {}, _PIECE
     for axis in reversed(order):
         steps[axis] = max(1, min(entry.shape[axis], room))
         room //= entry.shape[axis]
-    for corner in itertools.product(*(range(0, entry.shape[axis], steps[axis]) for axis in order)):
-        starts = dict(zip(order, corner, strict=True))
-        yield tuple(slice(starts[axis], starts[axis] + steps[axis]) for axis in sorted(order))
+    for corner in itertools.product(*(spans[axis][:: steps[axis]] for axis in order)):
+        starts = sorted(zip(order, corner, strict=True))
+        yield tuple(slice(at, min(at + steps[axis], spans[axis].stop)) for axis, at in starts)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcscatter._errors import InputError
+from hpcscatter._parallel.team import Team
 from hpcscatter._progress import log
 from hpcscatter.io._containers.entries import Entries, Entry, check_size
 from hpcscatter.io._importers.kinds.calibration import ideal_incident
@@ -47,7 +48,7 @@ _SAMPLED, _SAMPLED_SOURCES = 2**21, 8
 _UNEVENNESS = 0.05
 
 
-def read_traces(scan: Scan) -> Measurements:
+def read_traces(scan: Scan, team: Team) -> Measurements:
     """Return scattered and incident fields, or total ones if there is no reference scan."""
     entries, options = scan.entries, scan.options
     options.allow("time traces", "axes", "wave_speed", "degrees", "calibrate")
@@ -81,13 +82,13 @@ def read_traces(scan: Scan) -> Measurements:
         # The water shot, if there is one.
         name, entry = list(scans.items())[-1]
         if span := pulse_span(sampled[-1], travel.ravel()[channel]):
-            window = find_window(name, entry, travel, span, empty=len(scans) > 1)
-    spectra = _spectra(scans, bins, window, apart)
+            window = find_window(name, entry, travel, span, team, empty=len(scans) > 1)
+    spectra = _spectra(scans, bins, window, apart, team)
     if fixed:
         found = survey(acquisition, spectra[-1].values, len(scans) > 1 or unobstructed(acquisition))
     if window and len(scans) > 1 and not found:
         # A body stood in the reference scan, and the echoes may be its own.
-        window, spectra = None, _spectra(scans, bins, None, apart)
+        window, spectra = None, _spectra(scans, bins, None, apart, team)
     if window:
         muted = 100 * (1 - window.kept.mean())
         log.info("traces: muted %.2g%% of the samples, which hold crosstalk or echoes", muted)
@@ -114,9 +115,9 @@ def read_traces(scan: Scan) -> Measurements:
 
 
 def _spectra(
-    scans: dict[str, Entry], bins: Array, window: Window | None, apart: Array
+    scans: dict[str, Entry], bins: Array, window: Window | None, apart: Array, team: Team
 ) -> list[Spectra]:
-    spectra = [transform(name, entry, bins, window) for name, entry in scans.items()]
+    spectra = [transform(name, entry, bins, window, team) for name, entry in scans.items()]
     for each in spectra:
         each.values[:, ~apart] = np.nan
     return spectra
