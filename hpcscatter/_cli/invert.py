@@ -32,6 +32,7 @@ _MEDIA = {
     "prior_mean": "the prior's mean (default: zero)",
     "support": "the image is held at zero wherever this medium is zero",
     "known": "a body that was also in place during the scan without the target",
+    "calibration_target": "the medium of which --calibration-scan is a scan",
 }
 _UNSET = (None, False, "newton", "auto")
 # Options that go to `invert` as they are.
@@ -94,6 +95,12 @@ def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="FILE",
         help="an earlier scan of the same, unknown body: image the change, qualitatively",
+    )
+    group.add_argument(
+        "--calibration-scan",
+        type=Path,
+        metavar="FILE",
+        help="a scan of --calibration-target by the same equipment, read as DATA is",
     )
     group.add_argument("--errors", type=Path, metavar="MODEL.h5", help="an error model from learn")
     group.add_argument(
@@ -165,12 +172,19 @@ def run(args: argparse.Namespace, team: Team) -> None:
     display = display_options(args)
     if args.output.suffix.lower() in (".png", ".pdf", ".html", *EXPORT_SUFFIXES):
         raise InputError(f"{args.output}: -o names the result, so end it in .h5, .mat or .npz")
-    inputs = [args.data, args.errors, *(getattr(args, name) for name in _MEDIA)]
+    inputs = [
+        args.data,
+        args.errors,
+        args.calibration_scan,
+        *(getattr(args, name) for name in _MEDIA),
+    ]
     check_stored_output(args.output, inputs, team)
     figure = None if args.no_figure else args.output.with_suffix(".png")
     team.on_root(lambda: check_output(figure, inputs) if figure else None)
     data, options = read_data(args.data, args, team), team.on_root(lambda: _options(args))
     options |= {"solver": args.solver, "seed": args.seed}
+    if args.calibration_scan:
+        options["calibration_scan"] = read_data(args.calibration_scan, args, team)
     if args.before:
         given = {name: value for name, value in options.items() if value not in _UNSET}
         plan = plan_difference(data, read_data(args.before, args, team), **given)

@@ -30,12 +30,12 @@ _ANTENNAS = int | list | dict, "a count or a list, or { count = â€¦, radius = â€
 SPREADS = tuple(f"{each.name}_spread" for each in fields(Equipment))
 _OF_TRACES = ("element_width", "wall_gap")
 # Keys that name a medium file, for the argument of `invert` of the same name.
-MEDIUM_FILES = ("start", "prior_mean", "support", "known")
+MEDIUM_FILES = ("start", "prior_mean", "support", "known", "calibration_target")
 # Those that name a file for `read_measurements`.
 READING_FILES = ("antennas", "incident", "angles")
 # What each key's value must be, and how to say so. These go to `invert` as they are...
 _INVERTING: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("prior", "update", "material", *MEDIUM_FILES), _TEXT),
+    **dict.fromkeys(("prior", "update", "material", "calibration_scan", *MEDIUM_FILES), _TEXT),
     **dict.fromkeys(("adapt", "absorbing", "conductivity", "metal", "uncertainty"), _FLAG),
     **dict.fromkeys(("resolution", "mcmc"), _WHOLE),
     "bounds": (list, 'two numbers, or texts such as "1+2j"'),

@@ -76,13 +76,14 @@ def read_inputs(name: str | os.PathLike[str]) -> Inputs:
         return paths[-1]
 
     like: Acquisition | Measurements
+    given: dict[str, Any] = {}
     bath = named(experiment.bath) if isinstance(experiment.bath, str) else experiment.bath
     if experiment.data is None:
         with blaming(paths[0]):
             like = experiment.acquisition(bath)
     else:
         reading = {"domain": experiment.domain, "wavenumbers": experiment.wavenumbers, "bath": bath}
-        given: dict[str, Any] = reading | experiment.reading
+        given = reading | experiment.reading
         given |= {key: named(given[key]) for key in READING_FILES if key in given}
         like = read_measurements(source := named(experiment.data), **given)
         paths += map(Path, files_of(source))
@@ -97,6 +98,8 @@ def read_inputs(name: str | os.PathLike[str]) -> Inputs:
     with blaming(paths[0]):
         options = _converted(experiment.inverting)
     options |= {key: load_medium(named(options[key])) for key in MEDIUM_FILES if key in options}
+    if "calibration_scan" in options:
+        options["calibration_scan"] = read_measurements(named(options["calibration_scan"]), **given)
     # An inversion knows no more of simulated data than it would of measured ones.
     options |= {"mesh": experiment.mesh, "noise": experiment.noise if experiment.data else None}
     model = None if experiment.errors is None else load_error_model(named(experiment.errors))

@@ -3,6 +3,7 @@
 `_run/loop.py` is the place to start reading.
 """
 
+from hpcscatter.inverse._adjustable import Adjustable, SelfFitting, Sensitivity
 from hpcscatter.inverse._check import check_derivatives
 from hpcscatter.inverse._compile.compiler import plan_inversion
 from hpcscatter.inverse._compile.difference import plan_difference
@@ -21,6 +22,7 @@ from hpcscatter.inverse._protocols import (
 from hpcscatter.inverse._verdict.fit import Check, Finding, Fit
 
 __all__ = [
+    "Adjustable",
     "AnalysisPrior",
     "Check",
     "Finding",
@@ -33,6 +35,8 @@ __all__ = [
     "Prior",
     "ProximalPrior",
     "Schedule",
+    "SelfFitting",
+    "Sensitivity",
     "Start",
     "TotalVariation",
     "check_derivatives",

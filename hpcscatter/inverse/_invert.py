@@ -38,6 +38,8 @@ def invert(
     prior_mean: Medium | None = None,
     support: Medium | None = None,
     known: Medium | None = None,
+    calibration_scan: Measurements | None = None,
+    calibration_target: Medium | None = None,
     physics: Physics | None = None,
     metal: bool = False,
     resolution: int | None = None,
@@ -76,6 +78,8 @@ def invert(
         support: the image is held at zero wherever this medium is zero.
         known: a body that was in place during the scan without the target too. The prior and
             the support then speak of the change, and the result is the whole contrast.
+        calibration_scan, calibration_target: a scan of a known medium by the same equipment, and
+            that medium. They correct each pair of antennas.
         physics: "scalar", "te", "acoustic" or "maxwell", in place of the data's. With
             "acoustic", the density is recovered beside q.
         metal: the object may hold conductors, which `Result.metal` marks.

@@ -7,7 +7,7 @@ The options come from their declaration in `Options`. The tests run each pair, a
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from itertools import combinations, product
 from pathlib import Path
@@ -166,6 +166,7 @@ def _engine(data: hs.Measurements) -> Engine:
 # An example of each type that an option may have, made to suit the data.
 SAMPLES: dict[Any, Callable[[hs.Measurements], object]] = {
     hs.Medium: lambda data: _blob(data.acquisition, 0.1),
+    hs.Measurements: lambda data: replace(data, **{data.quantity: 1.1 * data.values}),
     hs.ErrorModel: _error_model,
     hs.Matern: lambda data: hs.Matern(0.1, 0.3, 2),
     Engine: _engine,
@@ -176,6 +177,8 @@ SAMPLES: dict[Any, Callable[[hs.Measurements], object]] = {
 }
 # An option that does nothing alone is tried on top of these.
 NEEDS = {"adapt": {"mesh": "coarse"}}
+# These do not change the image, or come only with another.
+UNTRIED = ("solver", "seed", "calibration_target")
 
 
 @dataclass(frozen=True)
@@ -189,7 +192,7 @@ class Choice:
 
 def _choices() -> Iterator[Choice]:
     hints = get_type_hints(Options)
-    for option in (each for each in fields(Options) if each.name not in ("solver", "seed")):
+    for option in (each for each in fields(Options) if each.name not in UNTRIED):
         name, hint = option.name, hints[option.name]
         members = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
         plain = [True] * (hint is bool) + [*option.metadata.values()]
@@ -232,6 +235,8 @@ def plan_of(kind: str, chosen: tuple[Choice, ...], without: Choice | None = None
             options |= NEEDS[name]
         options |= {"mesh": MESHES[kind]} if kind in MESHES else {}
     options |= {each.name: _value(each, kind) for each in chosen if each is not without}
+    if "calibration_scan" in options:
+        options["calibration_target"] = _blob(data_of(kind).acquisition, 0.2)
     schedule = options.pop("schedule", None)
     plan = hs.plan_inversion(data_of(kind), **options)
     return plan.replace(schedule=schedule) if schedule else plan

@@ -87,6 +87,13 @@ def _on_paths(review: Review) -> Iterator[Finding]:
         yield Finding(
             f"The antennas delay every signal by a path of {delay:.2g}, which was fitted."
         )
+    if review.wall and review.wall.parameters.any():
+        real, imag, distance, angle = review.wall.parameters
+        yield Finding(
+            f"A wall was fitted, {distance:.3g} from the domain's centre "
+            f"at {np.degrees(angle) % 360:.0f}°. It reflects {np.hypot(real, imag):.0%} of the "
+            "amplitude."
+        )
     if shift := gains.values("phase centre").item():
         yield Finding(
             f"The antennas' phase centres move out with frequency, by up to {shift:.2g}, "

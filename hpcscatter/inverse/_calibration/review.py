@@ -5,7 +5,7 @@ Every rank does the same.
 
 import json
 from collections.abc import Mapping
-from dataclasses import astuple, replace
+from dataclasses import astuple
 
 import numpy as np
 
@@ -14,13 +14,13 @@ from hpcscatter.inverse._calibration.delay import law_of
 from hpcscatter.inverse._calibration.faults import Faults
 from hpcscatter.inverse._calibration.gains import SPEED_DEVIATION, SelfCalibration, paths
 from hpcscatter.inverse._calibration.readings import Readings
-from hpcscatter.inverse._calibration.reference import EXPLAINED
 from hpcscatter.inverse._calibration.screening import Screening
 from hpcscatter.inverse._calibration.selection import Selection
-from hpcscatter.inverse._likelihoods.significance import EXPLAINS, least_evidence
+from hpcscatter.inverse._calibration.trials import try_common_factor, try_wall
+from hpcscatter.inverse._instruments.wall import Wall
+from hpcscatter.inverse._likelihoods.significance import least_evidence
 from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._model.objective import Objective
-from hpcscatter.inverse._optimisers.gauss_newton import GaussNewton
 from hpcscatter.problem._arrays import Array
 
 
@@ -41,6 +41,7 @@ class Review:
         self.objective, self.misfit, self.readings = objective, objective.misfit, readings
         own = [each for each in self.misfit.instruments if isinstance(each, SelfCalibration)]
         self.calibration = own[0] if own else SelfCalibration(readings.acquisition, readings.signal)
+        self.wall = next((each for each in self.misfit.instruments if isinstance(each, Wall)), None)
         self.screening = Screening(self.misfit, readings, least_noise)
         self.selection = Selection(self.misfit, self.calibration)
         self.selection.free += readings.unknown_gains
@@ -56,7 +57,7 @@ class Review:
             self.objective.follow_index(estimate)
             self.misfit.move_to(estimate.image)
             self.screening.set_outliers_aside(added)
-            self._before, self._repeated = self._cost(), False
+            self._before, self._repeated = self.misfit.cost(), False
 
     def __call__(self, estimate: Estimate, *, settled: bool = False) -> bool:
         """Review the fit, and return whether the image should be fitted again. Collective.
@@ -67,7 +68,7 @@ class Review:
         """
         if not self._screens:
             return False
-        misfit, cost = self.misfit, self._cost()
+        misfit, cost = self.misfit, self.misfit.cost()
         # Under a rough prior, the image settles only in the second of its two last phases.
         self._settled += settled
         last = self._settled > self.objective.prior.sharp
@@ -87,7 +88,7 @@ class Review:
             suspect = self.selection.is_called_for(rival) or self._faults() is not None
             self._repeated = misfit.team.agree(suspect)
             if self._repeated and not settled:
-                self._before = self._cost()
+                self._before = self.misfit.cost()
                 return True
             self.selection.update(refit, np.inf)
         else:
@@ -97,11 +98,14 @@ class Review:
                 refit()
                 self.selection.update(refit, rival)
             set_outliers_aside()
-        if settled and self._settled == 1:
-            self._try_common_factor(estimate)
+        if settled and self._settled == 1 and not estimate.earlier:
+            if self.wall:
+                try_wall(self.objective, estimate, self.wall, self.calibration, self.selection)
+                self.selection.update(refit, np.inf)
+            try_common_factor(self.objective, estimate, self.calibration, self.selection)
         moved = self._find_law(estimate) or self._adopt_speed(estimate, settled)
-        self._before = self._cost()
-        needed = max(least_evidence(self._count()), rival)
+        self._before = self.misfit.cost()
+        needed = max(least_evidence(misfit.count), rival)
         return misfit.team.agree(moved or cost - self._before > needed)
 
     @property
@@ -148,16 +152,6 @@ class Review:
         each = (one for one in self.misfit.instruments if isinstance(one, Adjustable))
         return {f"instrument-{number}": one for number, one in enumerate(each)}
 
-    def _count(self) -> float:
-        return sum(self.misfit.likelihoods[which].count for which in self.misfit.active)
-
-    def _cost(self) -> float:
-        """−ln of the residual's likelihood, with the noise at its most likely level."""
-        levels = (
-            (self.misfit.likelihoods[w], self.misfit.unexplained(w)) for w in self.misfit.active
-        )
-        return sum(2 * each.count * np.log(max(level, each.least)) for each, level in levels)
-
     def _faults(self) -> tuple[Faults, Faults] | None:
         """Those that the fit shows, if they are not the ones that have been mended."""
         found = self.screening.faults(self.calibration)
@@ -177,35 +171,6 @@ class Review:
         self._follow_readings()
         self.misfit.read()
         return True
-
-    def _try_common_factor(self, estimate: Estimate) -> None:
-        """An image bends to imitate a common factor, which shows only if the two move together.
-
-        So a poor fit is tried with a spectrum, and a fit that needed one with any strength.
-        """
-        misfit, gains, selection = self.misfit, self.calibration, self.selection
-        levels = [misfit.unexplained(which) for which in misfit.active]
-        fitted = "spectrum" in selection.fitted
-        poor = max(levels) > EXPLAINED and selection.evidence("spectrum") > least_evidence(
-            self._count()
-        )
-        name = "strength" if fitted else "spectrum"
-        possible = gains.direct is None and not estimate.earlier and len(levels) > 1
-        if not misfit.team.agree(
-            possible and (fitted or poor) and not gains.implied().get("spectrum")
-        ):
-            return
-        earlier, state = replace(estimate), (gains.parameters, gains.precisions)
-        target = self._cost() + 2 * self._count() * np.log(EXPLAINS)
-        selection.narrow(name, 1.0)
-        self.objective.prepare(estimate)
-        GaussNewton(self.objective).settle(estimate, lambda: True)
-        # A factor near 1 is more likely the prior's doing.
-        large = not fitted or abs(gains.values("strength")[0].item()) > EXPLAINS
-        if not misfit.team.agree(self._cost() < target and large and misfit.explains):
-            gains.parameters, gains.precisions = state
-            vars(estimate).update(vars(earlier))
-            self.objective.prepare(estimate)
 
     def _find_law(self, estimate: Estimate) -> bool:
         """Hand the spectrum's phases to a delay or the like. Says if the image changed sign."""

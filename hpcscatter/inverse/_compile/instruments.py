@@ -14,9 +14,11 @@ from hpcscatter.inverse._instruments.known_body import KnownBody
 from hpcscatter.inverse._instruments.lamps import Lamps
 from hpcscatter.inverse._instruments.recentring import Recentring
 from hpcscatter.inverse._instruments.view_recentring import ViewRecentring
+from hpcscatter.inverse._instruments.wall import Wall
 from hpcscatter.inverse._learned.parts import learned_instruments
 from hpcscatter.inverse._plan import Recipe, Workspace
 from hpcscatter.inverse._protocols import Instrument
+from hpcscatter.problem._antennas import Points
 from hpcscatter.problem._detector import Camera, Detector
 
 
@@ -36,14 +38,22 @@ def _chain(request: Request) -> Iterator[Instrument | Recipe[Workspace, Instrume
         yield _copied(name_of(part), part)
     if request.in_batches:
         yield Recipe("fitted lamps", lambda work: Lamps(request.data, request.grid, work.team))
-    if request.data.incident is not None:
+    if request.data.incident is not None or request.calibration_scan is not None:
         yield Recipe("antennas as the empty scan shows them", lambda work: work.readings.mixing)
     if request.instrument is not None:
         yield request.instrument
     elif request.data.quantity == "intensity":
         yield Recipe("intensity", _intensity)
     elif not request.in_batches:
+        if _may_have_a_wall(request):
+            yield Recipe("a wall, if one shows", lambda work: Wall(work.readings.acquisition))
         yield Recipe("self-calibration", _self_calibration)
+
+
+def _may_have_a_wall(request: Request) -> bool:
+    like, scattered = request.data.acquisition, request.data.quantity == "scattered"
+    placed = all(isinstance(side, Points) for side in (like.illumination, like.detection))
+    return placed and scattered and like.dimension == 2 and request.known is None
 
 
 def _copied(description: str, part: Instrument) -> Recipe[Workspace, Instrument]:

@@ -14,6 +14,7 @@ from hpcscatter.inverse._protocols import Instrument, Likelihood, Prior, Proxima
 from hpcscatter.problem._acquisition import Physics
 from hpcscatter.problem._error_model import ErrorModel
 from hpcscatter.problem._material import Material
+from hpcscatter.problem._measurements import Measurements
 from hpcscatter.problem._medium import Medium
 
 PriorName = Literal["gaussian", "tv", "paper"]
@@ -42,6 +43,8 @@ class Options:
     prior_mean: Medium | None = None
     support: Medium | None = None
     known: Medium | None = None
+    calibration_scan: Measurements | None = None
+    calibration_target: Medium | None = None
     physics: Physics | None = None
     metal: bool = False
     resolution: int | None = _option(example=7)

@@ -8,16 +8,21 @@ from typing import get_args
 import numpy as np
 
 from hpcscatter._errors import InputError
+from hpcscatter.forward._operator import check_inside
 from hpcscatter.forward._tasks import task_of
+from hpcscatter.inverse._calibration.target import scan_for
 from hpcscatter.inverse._compile.options import Options, PriorName, Update
 from hpcscatter.inverse._compile.priors import is_gaussian
 from hpcscatter.inverse._compile.request import MEDIA, Request
 from hpcscatter.inverse._priors.gaussian import Stationary
 from hpcscatter.inverse._protocols import Instrument, Prior, ProximalPrior
 from hpcscatter.mixture._fit import checked_seed
+from hpcscatter.problem._acquisition import domain_of
 from hpcscatter.problem._arrays import check_kind
+from hpcscatter.problem._detector import Camera
 from hpcscatter.problem._error_model import ErrorModel
 from hpcscatter.problem._material import LOWEST_CONTRAST, has_density
+from hpcscatter.problem._measurements import Measurements
 from hpcscatter.problem._medium import Medium
 
 _FEWEST_NODES, _MOST_NODES = 4, 8192
@@ -29,7 +34,7 @@ def check_request(request: Request) -> None:
     for name, kind in {"errors": ErrorModel, **dict.fromkeys(MEDIA, Medium)}.items():
         check_kind(name, getattr(request, name), kind, NoneType)
     checked_seed(request.seed)
-    for reasons in (_bad_values, _conflicts):
+    for reasons in (_bad_values, _conflicts, _bad_calibration):
         for reason in reasons(request):
             raise InputError(reason)
     # The engine refuses what it cannot do, such as a slip in the units, before a grid is made.
@@ -101,6 +106,25 @@ def _conflicts(request: Request) -> Iterator[str]:
         )
     if np.iscomplex(request.bounds or 0).any() and not request.absorbs:
         yield "complex bounds need a complex image; add `absorbing=True`"
+
+
+def _bad_calibration(request: Request) -> Iterator[str]:
+    data, scan, target = request.data, request.calibration_scan, request.calibration_target
+    check_kind("calibration_scan", scan, Measurements, NoneType)
+    check_kind("calibration_target", target, Medium, NoneType)
+    if (scan is None) != (target is None):
+        yield "give the `calibration_scan` together with its `calibration_target`"
+    if scan is None or target is None:
+        return
+    phased = "intensity" not in (data.quantity, scan.quantity)
+    if not phased or isinstance(data.acquisition.detection, Camera):
+        yield "a `calibration_scan` corrects the complex fields of antennas; drop it"
+    if request.instrument is not None:
+        yield "a `calibration_scan` stands for the instrument; give it or `instrument`"
+    if not target.q.any():
+        yield "the `calibration_target` is empty; give a scan without a target as `incident`"
+    check_inside(target, domain_of(data.acquisition))
+    scan_for(scan, data)
 
 
 def _is_within(value: object, least: float, most: float) -> bool:

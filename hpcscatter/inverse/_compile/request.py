@@ -205,6 +205,7 @@ class Request(Options):
         newer = {
             "physics": physics != "scalar" and physics,
             "known": self.known is not None,
+            "calibration_scan": self.calibration_scan is not None,
             "metal": self.conducts,
             "material": self.material is not None and name_of_law(self.law),
             "instrument": self.instrument and type(self.instrument).__name__,

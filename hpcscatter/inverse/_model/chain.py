@@ -60,6 +60,16 @@ class Chain:
         return self.likelihoods[which].unexplained(self.residuals[which])
 
     @property
+    def count(self) -> float:
+        """The complex readings in use."""
+        return sum(self.likelihoods[which].count for which in self.active)
+
+    def cost(self) -> float:
+        """−ln of the residual's likelihood, with each wavenumber's noise at its likeliest level."""
+        levels = ((self.likelihoods[which], self.unexplained(which)) for which in self.active)
+        return sum(2 * each.count * np.log(max(level, each.least)) for each, level in levels)
+
+    @property
     def explains(self) -> bool:
         """Whether the fit is close enough for its residual to say anything of the instrument."""
         return bool(np.mean([self.unexplained(which) ** 2 for which in self.active]) < EXPLAINS**2)

@@ -7,6 +7,7 @@ from hpcscatter._parallel.team import Team
 from hpcscatter.inverse._adjustable import Adjustable
 from hpcscatter.inverse._calibration.readings import Readings
 from hpcscatter.inverse._calibration.review import Review
+from hpcscatter.inverse._calibration.target import scan_for
 from hpcscatter.inverse._compile.instruments import is_screened
 from hpcscatter.inverse._compile.request import LEAST_NOISE
 from hpcscatter.inverse._model.estimate import Estimate
@@ -66,9 +67,14 @@ def _readings(plan: Plan, team: Team) -> Readings:
         operator.close()
         return found
 
+    target = None
+    if request.calibration_scan and request.calibration_target:
+        scan = scan_for(request.calibration_scan, plan.data)
+        target = scan, partial(fields, request.calibration_target)
     return Readings(
         plan.data,
         instrument=request.instrument,
         body=None if request.known is None else partial(fields, request.with_law(request.known)),
+        target=target,
         surveys=request.errors is None,
     )

@@ -10,6 +10,7 @@ from hpcscatter._parallel.team import Team
 from hpcscatter.forward._backend import library_versions
 from hpcscatter.forward._engine import name_of
 from hpcscatter.forward._operator import ForwardOperator
+from hpcscatter.inverse._adjustable import Adjustable
 from hpcscatter.inverse._calibration.review import Review
 from hpcscatter.inverse._instruments.lamps import lamps_among
 from hpcscatter.inverse._learned.parts import learned_findings
@@ -40,6 +41,9 @@ def result_of(run: Continuation) -> Result:
         chosen["tv_weight"] = estimate.tv_weight
     if misfit.medium.material is not None:
         chosen["image_wavenumber"] = request.top
+    for given, fitted in zip(run.plan.instruments, misfit.instruments, strict=True):
+        if isinstance(given, Adjustable) and isinstance(fitted, Adjustable):
+            chosen.setdefault("instrument_parameters", []).extend(fitted.parameters.tolist())
     return Result(
         medium=misfit.medium,
         data=request.data,
