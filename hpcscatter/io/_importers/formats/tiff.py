@@ -2,8 +2,10 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,10 +26,9 @@ from hpcscatter.problem._arrays import Array, checked_array
 from hpcscatter.problem._detector import Microscope, positive_number
 from hpcscatter.problem._measurements import Measurements
 
-# The reader of rows takes a column named "antenna" as words.
 _LEDS = Vocabulary(
     {
-        "antenna": ["file", "filename"],
+        "file": ["filename"],
         "na_x": ["a", "xna", "aperturex"],
         "na_y": ["b", "yna", "aperturey"],
         **{axis: [f"led{axis}", f"pos{axis}", f"{axis}pos"] for axis in "xy"},
@@ -127,9 +128,7 @@ def _read_leds(leds: PathLike | ArrayLike) -> tuple[Array, list[str]]:
             raise InputError("it has no header row; name its columns na_x and na_y, or x, y and z")
         way = header.choose((("na_x", "na_y"), ("x", "y", "z")), can_map=False)
         columns = [header.named(name)[0] for name in way]
-        rows = read_rows(
-            text, header, columns + header.named("antenna"), Options(wave_speed="1m/s")
-        )
+        rows = read_rows(text, header, columns + header.named("file"), Options(wave_speed="1m/s"))
         values = np.column_stack([rows.values.pop(column) for column in columns])
         rows.refuse(np.isnan(values).any(axis=1), "a cell is empty; fill it in")
         if len(way) == 3:
@@ -165,28 +164,29 @@ def _read_frames(source: PathLike, names: list[str]) -> Array:
     frames: list[Array] = []
     for file in files:
         with blaming(file):
-            for stack in _stacks(file, len(frames)):
+            for stack in _stacks(file, len(frames), alone=len(files) == 1):
                 if frames and stack.shape[1:] != frames[0].shape:
                     raise InputError(f"its frames are {stack.shape[1:]}, not {frames[0].shape}")
                 frames.extend(stack)
     values = np.array(frames, np.float32)
-    for frame, counts in zip(values, frames, strict=True):
-        if counts.dtype.kind in "iu":
-            frame[counts == np.iinfo(counts.dtype).max] = np.nan
+    if frames[0].dtype.kind in "iu":
+        values[values == _full_scale(values, frames[0].dtype)] = np.nan
     if count := np.isnan(values).sum():
         log.warning("%s: %d saturated or missing pixel(s) count as not measured", source, count)
     return values
 
 
-def _stacks(file: Path, earlier: int) -> Iterator[Array]:
+def _stacks(file: Path, earlier: int, *, alone: bool) -> Iterator[Array]:
     import tifffile
 
     if not file.is_file():
         raise InputError("there is no such file; check the path")
     # A truncated stack is refused by its count of frames, so the library need not complain too.
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
-    with reading("it as TIFF"), tifffile.TiffFile(file) as tiff:
-        for series in tiff.series:
+    # Each file of an OME set would otherwise stand for the whole set.
+    flags: dict[str, Any] = {} if alone else {"is_ome": False}
+    with reading("it as TIFF"), tifffile.TiffFile(file, **flags) as tiff:
+        for series in (each for each in tiff.series if not each.keyframe.is_reduced):
             *others, rows, columns = series.shape
             if not series.axes.endswith("YX") or np.count_nonzero(np.array(others) > 1) > 1:
                 raise InputError(
@@ -195,4 +195,30 @@ def _stacks(file: Path, earlier: int) -> Iterator[Array]:
                 )
             earlier += int(np.prod(others))
             check_size("the stack of frames", (earlier, rows, columns))
-            yield series.asarray().reshape(-1, rows, columns)
+            if series.keyframe.photometric == tifffile.PHOTOMETRIC.MINISWHITE:
+                raise InputError("it is marked as a negative, with 0 for white; save 0 as black")
+            known = series.keyframe.compression in tifffile.TIFF.DECOMPRESSORS
+            stack = series.asarray() if known else _decoded_by_pillow(file, series)
+            yield stack.reshape(-1, rows, columns)
+
+
+def _decoded_by_pillow(file: Path, series: Any) -> Array:
+    """tifffile by itself cannot undo LZW, the default of OpenCV and others."""
+    from PIL import Image
+
+    with Image.open(file) as image:
+        frames = []
+        for page in series.pages:
+            image.seek(page.index)
+            frames.append(np.asarray(image, series.dtype))
+        return np.array(frames)
+
+
+def _full_scale(counts: Array, dtype: np.dtype[Any]) -> int:
+    """The count at which the camera saturates.
+
+    One of 10 to 14 bits leaves the other bits of 16 at zero, above its own or below them.
+    """
+    top = int(counts.max())
+    is_full = re.fullmatch("1{10,}0*", f"{top:b}") and top > counts.min()
+    return top if is_full else np.iinfo(dtype).max

@@ -15,8 +15,8 @@ from hpcscatter.io._importers.text import BLANKS, NumberReader, Text, check_calc
 from hpcscatter.io._importers.units import Units
 from hpcscatter.problem._arrays import Array
 
-_WORDS = ("source", "receiver", "antenna", "polarisation")
-_LONGEST_WORD = 40
+_WORDS = ("source", "receiver", "antenna", "polarisation", "file")
+_LONGEST_WORD, _LONGEST_FILE_NAME = 40, 255
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,8 @@ def _read_cells(
             values.extend(numbers.read_complex(cells[column.place], line, f"'{column.name}'"))
         for column, labels in words.items():
             check_calculated(cells[column.place], line, f"'{column.name}'")
-            labels.append(label(cells[column.place][:_LONGEST_WORD]))
+            cell, is_file = cells[column.place], column.name == "file"
+            labels.append(cell[:_LONGEST_FILE_NAME] if is_file else label(cell[:_LONGEST_WORD]))
         for place, codes in hashes.items():
             codes.append(hash("".join(cells[place : place + 1])))
     if not lines:

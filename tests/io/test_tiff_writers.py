@@ -1,0 +1,62 @@
+"""TIFF files as cameras and their programs write them."""
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+from hpcscatter import InputError
+from hpcscatter.io import read_tiffs
+
+COUNTS = np.random.default_rng(0).integers(1500, 2500, (5, 8, 12), dtype=np.uint16)
+TILTS = np.column_stack([np.linspace(-0.3, 0.3, 5), np.zeros(5)])
+OPTICS = {"wavelength": 0.5, "pixel_size": 0.2, "aperture": 0.6, "medium_index": 1.33}
+
+
+def read(source, leds=TILTS):
+    return read_tiffs(source, leds, depth=(-2, 2), **OPTICS).intensity.reshape(COUNTS.shape)
+
+
+def assert_are_the_counts(frames):
+    np.testing.assert_allclose(frames, COUNTS / np.median(COUNTS), rtol=1e-6)
+
+
+@pytest.mark.parametrize("compression", ["tiff_lzw", "packbits", "tiff_adobe_deflate"])
+def test_usual_compressions(tmp_path, compression):
+    first, *others = map(Image.fromarray, COUNTS)
+    first.save(tmp_path / "a.tif", save_all=True, append_images=others, compression=compression)
+    assert_are_the_counts(read(tmp_path / "a.tif"))
+
+
+def test_a_thumbnail_is_no_frame_and_a_negative_is_refused(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        file.write(COUNTS, metadata=None, photometric="minisblack")
+        file.write(COUNTS[0, :3, :5], metadata=None, subfiletype=1)
+    assert_are_the_counts(read(tmp_path / "a.tif"))
+    tifffile.imwrite(tmp_path / "a.tif", COUNTS, photometric="miniswhite")
+    with pytest.raises(InputError, match="0 for white"):
+        read(tmp_path / "a.tif")
+
+
+@pytest.mark.parametrize(("top", "lost"), [(4095, 1), (4095 * 16, 1), (16383, 1), (4094 - 2**8, 0)])
+def test_a_camera_of_fewer_bits_saturates_sooner(tmp_path, top, lost):
+    counts = COUNTS.copy()
+    counts[1, 2, 3] = top
+    tifffile.imwrite(tmp_path / "a.tif", counts)
+    assert np.isnan(read(tmp_path / "a.tif")).sum() == lost
+
+
+def test_an_ome_set_with_long_names(tmp_path):
+    names = [f"img_channel000_position000_time00000000{n}_z000.ome.tif" for n in range(5)]
+    planes = "".join(
+        f'<TiffData FirstT="{n}" PlaneCount="1"><UUID FileName="{name}">u{n}</UUID></TiffData>'
+        for n, name in enumerate(names)
+    )
+    sizes = 'SizeX="12" SizeY="8" SizeC="1" SizeZ="1" SizeT="5"'
+    image = f'<Image><Pixels DimensionOrder="XYCZT" Type="uint16" {sizes}>{planes}</Pixels></Image>'
+    for n, (name, frame) in enumerate(zip(names, COUNTS, strict=True)):
+        description = f'<?xml version="1.0"?><OME UUID="u{n}">{image}</OME>'
+        tifffile.imwrite(tmp_path / name, frame, description=description, metadata=None)
+    rows = "".join(f"{name},{a},{b}\n" for name, (a, b) in zip(names, TILTS, strict=True))
+    (tmp_path / "leds.csv").write_text(f"file,na_x,na_y\n{rows}")
+    assert_are_the_counts(read(tmp_path, tmp_path / "leds.csv"))
