@@ -103,5 +103,13 @@ class WeightedPrior(Protocol):
     def weight(self) -> float | None:
         """The factor on R."""
 
-    def weighted(self, curvature: Array) -> ProximalPrior:
-        """Return the prior for one step, given the misfit's Hessian's diagonal in the modes."""
+    def weighted(
+        self, curvature: Array, guide: Array | None, resolved: float | None
+    ) -> ProximalPrior:
+        """Return the prior for one step.
+
+        Args:
+            curvature: the diagonal of the misfit's Hessian, in the cosine modes.
+            guide: the image that the step is expected to give, if one can be trusted.
+            resolved: how many parameters the data determine, if that is well known.
+        """

@@ -120,8 +120,8 @@ def test_a_starting_guess_reaches_a_strong_scatterer():
         measured(medium(strong), set_up([9], 10, 32)),
         medium(lambda x, y: 0.9 * strong(x, y)),
     )
-    blind = invert(data)
-    assert blind.medium.error(strong) > 0.5
+    plan = hpcscatter.plan_inversion(data)
+    assert plan.replace(starts=plan.starts[:1]).run().medium.error(strong) > 0.5
     assert invert(data, start=guess).medium.error(strong) < 0.2
 
 

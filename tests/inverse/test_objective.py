@@ -17,7 +17,6 @@ from hpcscatter.inverse._compile.compiler import plan_inversion
 from hpcscatter.inverse._compile.schedule import group_stages
 from hpcscatter.inverse._likelihoods.mixture import MixtureLikelihood
 from hpcscatter.inverse._likelihoods.noise import WhiteNoise
-from hpcscatter.inverse._model.image import ImageSpace
 from hpcscatter.inverse._model.modes import from_modes, to_modes
 from hpcscatter.inverse._optimisers import proximal
 from hpcscatter.inverse._optimisers.conjugate_gradients import conjugate_gradients
@@ -25,6 +24,7 @@ from hpcscatter.inverse._priors import total_variation as tv
 from hpcscatter.inverse._priors.choice import Penalty
 from hpcscatter.inverse._priors.gaussian import GaussianPrior, PaperPrior
 from hpcscatter.inverse._priors.matern import most_likely_matern
+from hpcscatter.inverse._priors.splitting import Splitting
 from hpcscatter.inverse._run.assembly import make_review
 from hpcscatter.mixture._density import BlockMixture, complex_normal
 from hpcscatter.problem import Grid
@@ -212,12 +212,13 @@ def test_the_proximal_step_finds_the_minimum_with_tv_and_bounds():
         step = to_modes(flat.reshape(shape) - start).ravel()
         return slope @ step + step @ matrix @ step / 2 + penalty.value(flat.reshape(shape))
 
+    diagonal = np.diag(matrix).reshape(shape)
     step = proximal.proximal_step(
         lambda modes: (matrix @ modes.ravel()).reshape(shape),
         slope.reshape(shape),
-        np.diag(matrix).reshape(shape),
-        penalty,
-        ImageSpace(grid=Grid.over(SQUARE, 6), lower=0.0, upper=1.0),
+        proximal.Diagonal(diagonal),
+        penalty.gaussian,
+        Splitting(penalty.rough, lambda image: image.clip(0, 1), start, diagonal + 1, 8),
         start,
         enough=0,
         most=300,

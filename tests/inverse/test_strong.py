@@ -1,11 +1,19 @@
 """Strong scatterers: the contraction start, and the steps that finish an image."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from waves import SQUARE, angles, bump, medium, relative, ring
 
 import hpcscatter
-from hpcscatter import Acquisition, plan_inversion
+from hpcscatter import Acquisition, Medium, plan_inversion
+from hpcscatter._parallel.team import open_team
+from hpcscatter.inverse import TotalVariation
+from hpcscatter.inverse._model.modes import from_modes, to_modes
+from hpcscatter.inverse._optimisers import gauss_newton
+from hpcscatter.inverse._optimisers.jacobian import WholeJacobian, is_affordable
+from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._starts import contraction
 from hpcscatter.inverse._starts.contraction import ContractionStart
 
@@ -62,3 +70,67 @@ def test_the_search_does_not_depend_on_the_ranks(comm, monkeypatch):
     monkeypatch.setattr(contraction, "_TRIALS", contraction._TRIALS[:3])
     data = scan(disc(2.0))
     assert relative(proposal(data, comm).q, proposal(data).q) < 1e-12
+
+
+def shell(x, y):
+    """A thin, fast layer round a slow core, as the skull is round the brain."""
+    radius = np.hypot(x, y / 1.1)
+    return np.where(radius < 0.58, 0.15, np.where(radius < 0.72, -0.6, 0))
+
+
+@cache
+def lossy_scan():
+    like = Acquisition([8 + 2.5j], ring(16, 1.45), ring(16, 1.45), SQUARE)
+    return hpcscatter.simulate(medium(shell, 201), like, mesh="spectral:9:6", noise=0.003)
+
+
+@pytest.mark.parametrize("kind", ["transceivers", "gaps", "support"])
+def test_the_whole_jacobian_inverts_the_hessian(kind):
+    like = Acquisition(
+        [2 + 0.5j, 7 + 1j], ring(4), ring(4 if kind == "transceivers" else 5), SQUARE
+    )
+    data, rng = scan(bump, like), np.random.default_rng(0)
+    if kind == "gaps":
+        gaps = np.where(rng.random(like.shape) < 0.3, np.nan, data.scattered)
+        data = hpcscatter.Measurements(like, gaps, noise_std=rng.uniform(1, 3, like.shape))
+    support = medium(disc(1)) if kind == "support" else None
+    plan = plan_inversion(data, conductivity=True, support=support, resolution=12)
+    with open_team(None) as team:
+        run = Continuation(plan.replace(instruments=[]), team)
+        misfit, run.misfit.active = run.misfit, [0, 1]
+        run.estimate.image = rng.uniform(0, 0.5, (2, 12, 12))
+        run.objective.prepare(run.estimate)
+        assert is_affordable(misfit)
+        jacobian, modes = WholeJacobian(misfit, 0.0), rng.normal(size=(2, 12, 12))
+        product = to_modes(misfit.hessian(from_modes(modes)))
+    added = 1e-3 * rng.uniform(1, 2, (12, 12))
+    assert jacobian.energy(modes) == pytest.approx(np.vdot(modes, product), rel=1e-8)
+    assert relative(jacobian.inverse(2, added)(2 * product + added * modes), modes) < 1e-6
+    assert 0 < jacobian.resolved < 2 * np.isfinite(data.scattered).sum()
+
+
+def test_a_thin_layer_in_a_lossy_bath_is_fitted_down_to_the_noise():
+    plan = plan_inversion(lossy_scan(), prior="tv", resolution=48)
+    result = plan.run()
+    assert result.verdict == "fits" and result.history[-1].misfit < 0.005
+    assert result.medium.error(shell) < 0.45
+
+
+@pytest.mark.mpi
+def test_the_whole_jacobian_does_not_depend_on_the_ranks(comm, monkeypatch):
+    monkeypatch.setattr(gauss_newton, "WHOLE", gauss_newton.WHOLE._replace(steps=4))
+    plan = plan_inversion(lossy_scan(), prior="tv", resolution=24)
+    plan = plan.replace(starts=plan.starts[:1])
+    assert relative(plan.run(comm=comm).medium.q, plan.run().medium.q) < 1e-6
+
+
+def test_reweighting_spares_the_height_of_an_edge_and_still_removes_noise():
+    truth = Medium.from_function(disc(1.0), SQUARE, 40).q[None]
+    noisy, curvature = (
+        truth + 0.1 * np.random.default_rng(0).normal(size=truth.shape),
+        0 * truth + 900,
+    )
+    plain = TotalVariation().weighted(curvature).proximal(noisy, 0.01)
+    again = TotalVariation().weighted(curvature, plain).proximal(noisy, 0.01)
+    assert relative(again, truth) < 0.7 * relative(plain, truth) < 0.5 * relative(noisy, truth)
+    assert TotalVariation(3.0).weighted(curvature, plain, 100) == TotalVariation(3.0)

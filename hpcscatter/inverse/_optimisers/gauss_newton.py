@@ -9,8 +9,10 @@ from hpcscatter.inverse._model.estimate import Estimate
 from hpcscatter.inverse._model.modes import from_modes, to_modes
 from hpcscatter.inverse._model.objective import Objective
 from hpcscatter.inverse._optimisers.conjugate_gradients import conjugate_gradients
-from hpcscatter.inverse._optimisers.proximal import proximal_step
+from hpcscatter.inverse._optimisers.jacobian import WholeJacobian, is_affordable
+from hpcscatter.inverse._optimisers.proximal import Diagonal, proximal_step
 from hpcscatter.inverse._priors.choice import Penalty
+from hpcscatter.inverse._priors.splitting import Splitting
 from hpcscatter.problem._arrays import Array
 
 
@@ -24,6 +26,8 @@ class Effort(NamedTuple):
         staleness: how far a re-centred error may be off, in deviations of the noise.
         floor: the diagonal understates H on weakly seen modes, so this part of its typical size
             is added to it. A rough prior needs those modes to move, and takes less.
+        settled: the last steps end when the objective falls by less for each resolved parameter.
+        whole: whether the metric is the whole Jacobian, and not the diagonal of H.
     """
 
     steps: int
@@ -31,18 +35,25 @@ class Effort(NamedTuple):
     reduction: float
     staleness: float
     floor: float
+    settled: float = 0.1
+    whole: bool = False
 
 
 STAGE = Effort(steps=8, products=6, reduction=0.01, staleness=1.0, floor=0.5)
 FINAL = Effort(steps=8, products=15, reduction=0.01, staleness=0.1, floor=0.5)
 BEFORE_SHARP = STAGE._replace(steps=1)
-SHARP = Effort(steps=4, products=20, reduction=0.0, staleness=0.1, floor=0.01)
+SHARP = Effort(steps=6, products=20, reduction=0.0, staleness=0.1, floor=0.01)
+WHOLE = SHARP._replace(steps=16, products=5, settled=0.01, whole=True)
 # A stage ends when its last step would shift a wave at the next wavenumber by under this many
 # radians, which leaves that one well within the reach of linearisation.
 _SETTLED_PHASE = 0.6
-# The objective has settled when it falls by less than this for each resolved parameter. A step
-# is solved well enough when it could gain no more than a tenth of that.
-_SETTLED_GAIN = 0.1
+# The whole Jacobian pays if H exceeds its diagonal by this factor, in some direction that so many
+# power iterations find.
+_FAR_FROM_DIAGONAL, _POWER_ITERATIONS = 8.0, 4
+# Of ADMM, for each product with H. A rough prior takes many products, so it needs fewer in each.
+_ITERATIONS, _ROUGH_ITERATIONS = 15, 8
+# A rough prior is weighted for the image that this part of the last step, taken again, would give.
+_MOMENTUM = 0.7
 _HALVINGS = 5
 
 
@@ -66,6 +77,7 @@ class GaussNewton:
     def __init__(self, objective: Objective) -> None:
         self._objective, self._misfit, self._space = objective, objective.misfit, objective.space
         self._agree = objective.misfit.team.agree
+        self._splitting: Splitting | None = None
 
     def stage(self, estimate: Estimate, added: list[int], following: float) -> float:
         self._objective.prepare(estimate, self.effort.staleness)
@@ -83,10 +95,30 @@ class GaussNewton:
         effort = SHARP if sharp else FINAL
         if self._objective.prior.sharp and not sharp:
             effort = BEFORE_SHARP
-        for _ in range(effort.steps):
+        elif self._needs_whole_jacobian(estimate):
+            effort = WHOLE
+        # An exact step can afford to trust the edges of the smooth image. Others first find theirs.
+        guide = estimate.image if effort.whole else None
+        for number in range(effort.steps):
             self._objective.prepare(estimate, effort.staleness)
-            if self.step(estimate, effort, sharp=sharp).gain < _SETTLED_GAIN:
+            before = estimate.image
+            if self.step(estimate, effort, sharp=sharp, guide=guide).gain < effort.settled:
                 break
+            guide = estimate.image + _MOMENTUM * (number > 0) * (estimate.image - before)
+        self._splitting = None
+
+    def _needs_whole_jacobian(self, estimate: Estimate) -> bool:
+        objective, misfit = self._objective, self._misfit
+        objective.prepare(estimate, FINAL.staleness)
+        if self.each_part or not self._agree(is_affordable(misfit)):
+            return False
+        diagonal = misfit.curvature([objective.seed, estimate.steps]).whole
+        diagonal = diagonal + 1 / objective.prior.gaussian(estimate).variances
+        modes = to_modes(misfit.gradient()) / diagonal
+        for _ in range(_POWER_ITERATIONS):
+            modes /= np.sqrt(np.vdot(modes, diagonal * modes)) or 1
+            modes = to_modes(misfit.hessian(from_modes(modes))) / diagonal
+        return bool(self._agree(np.vdot(modes, diagonal * modes) > _FAR_FROM_DIAGONAL**2))
 
     def settle(self, estimate: Estimate, wanted: Callable[[], bool]) -> bool:
         """Take last steps ahead of time, while they are `wanted`; return whether they still are."""
@@ -95,24 +127,38 @@ class GaussNewton:
             self._objective.prepare(estimate, self.settling.staleness)
             if not wanted():
                 return False
-            if gain < _SETTLED_GAIN:
+            if gain < self.settling.settled:
                 break
         return True
 
-    def step(self, estimate: Estimate, effort: Effort, *, sharp: bool = False) -> Outcome:
-        """Update the estimate, at which the misfit must stand, and leave the misfit at the new."""
+    def step(
+        self, estimate: Estimate, effort: Effort, *, sharp: bool = False, guide: Array | None = None
+    ) -> Outcome:
+        """Update the estimate, at which the misfit must stand, and leave the misfit at the new.
+
+        `guide` is the image from which a rough prior takes its edges.
+        """
         objective, misfit = self._objective, self._misfit
         gradient = to_modes(misfit.gradient())
-        whole, inner = curvature = misfit.curvature([objective.seed, estimate.steps])
+        # A rough prior's weight follows the probes, so they stay the same while it settles.
+        seed = [objective.seed, 0 if sharp else estimate.steps]
+        whole, inner = curvature = misfit.curvature(seed)
         estimate.steps += 1
         diagonal = whole + effort.floor * np.sum(inner**2) / np.sum(inner)
         with misfit.team.clock.phase("dense"):
             reach = objective.reach()
             penalty = objective.prior.for_step(
-                estimate, gradient, curvature, reach, sharp=sharp, each_part=self.each_part
+                estimate,
+                gradient,
+                curvature,
+                reach,
+                sharp=sharp,
+                each_part=self.each_part,
+                guide=guide,
+                counted=effort.whole,
             )
             # The many products of a sharp step repay a factorisation of their own.
-            with objective.rough_hessian(sharp and not estimate.earlier):
+            with objective.rough_hessian(sharp and not (estimate.earlier or effort.whole)):
                 change = self._solve(estimate, penalty, gradient, diagonal, effort)
         return self._search(estimate, penalty, self._agree(change))
 
@@ -120,7 +166,8 @@ class GaussNewton:
         self, estimate: Estimate, penalty: Penalty, gradient: Array, diagonal: Array, effort: Effort
     ) -> Array:
         image, gaussian, smooth = estimate.image, penalty.gaussian, penalty.smooth
-        enough = _SETTLED_GAIN / 10 * estimate.resolved
+        # A step is solved well enough when it could gain only a tenth of what counts as settled.
+        enough = effort.settled / 10 * estimate.resolved
         if smooth is not None:
             gradient = gradient + to_modes(np.asarray(smooth.gradient(image)))
             diagonal = diagonal + penalty.stiffness
@@ -132,7 +179,7 @@ class GaussNewton:
                 product if smooth is None else product + smooth.curvature(image, change)
             )
 
-        if penalty.rough is None and self._starts_free():
+        if penalty.rough is None and self._starts_free() and not effort.whole:
             both = diagonal + 1 / gaussian.variances
             target = -gradient - to_modes(image - gaussian.mean) / gaussian.variances
             modes = conjugate_gradients(
@@ -146,19 +193,31 @@ class GaussNewton:
             change = from_modes(modes)
             if self._agree(self._held(image + change)):
                 return change
-        return from_modes(
-            proximal_step(
-                hessian,
-                gradient,
-                diagonal,
-                penalty,
-                self._space,
-                image,
-                enough=enough / 100,
-                most=effort.products,
-                agree=self._agree,
-            )
+        whole = WholeJacobian(self._misfit, penalty.stiffness) if effort.whole else None
+        metric = whole or Diagonal(diagonal)
+        splitting = Splitting(
+            penalty.rough,
+            self._space.clip,
+            image,
+            metric.diagonal + 1 / gaussian.variances,
+            _ITERATIONS if penalty.rough is None else _ROUGH_ITERATIONS,
+            self._splitting,
         )
+        modes = proximal_step(
+            hessian,
+            gradient,
+            metric,
+            gaussian,
+            splitting,
+            image,
+            enough=0 if whole else enough / 100,
+            most=effort.products,
+            agree=self._agree,
+        )
+        if whole:
+            # These steps have few iterations, so each goes on from the duals of the last.
+            self._splitting, estimate.resolved = splitting, self._agree(whole.resolved)
+        return from_modes(modes)
 
     def _starts_free(self) -> bool:
         """Whether a step is first tried with no regard for the bounds."""

@@ -64,8 +64,10 @@ class Kaczmarz:
                 target = precision * mean + len(fields) / length * to_modes(image)
                 modes = target / metric
                 if penalty.rough is not None:
-                    splitting = splitting or Splitting(penalty.rough, space.clip, image, metric)
-                    modes = splitting(metric, target, _ITERATIONS)
+                    splitting = splitting or Splitting(
+                        penalty.rough, space.clip, image, metric, _ITERATIONS
+                    )
+                    modes = splitting.with_diagonal(metric, target)
                 estimate.image = space.clip(from_modes(modes))
         estimate.image = misfit.team.agree(estimate.image)
         shared.evaluations += misfit.team.size * len(fields)

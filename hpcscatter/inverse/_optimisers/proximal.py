@@ -2,69 +2,91 @@
 
     min  gᵀδ + ½δᵀHδ + ½‖q + δ − mean‖²_C⁻¹ + R(q + δ),   lower ≤ q + δ ≤ upper
 
-Accelerated proximal gradients (FISTA) run in the metric of H's diagonal in the cosine modes, so
-the number of products with H does not grow with the grid. Each proximal problem is solved by a
-few warm-started ADMM iterations, which need no Helmholtz solve.
+Accelerated proximal gradients (FISTA) run in a metric that is close to H, so the number of
+products with H does not grow with the grid. Each proximal problem is solved by a few warm-started
+ADMM iterations, which need no Helmholtz solve.
 """
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from hpcscatter.inverse._model.image import ImageSpace
 from hpcscatter.inverse._model.modes import to_modes
-from hpcscatter.inverse._priors.choice import Penalty
+from hpcscatter.inverse._priors.gaussian import GaussianPrior
 from hpcscatter.inverse._priors.splitting import Splitting
 from hpcscatter.problem._arrays import Array
 
-# Of ADMM, for each product with H. A rough prior takes many products, so it needs fewer in each.
-_ITERATIONS, _ROUGH_ITERATIONS = 15, 8
+# The metric starts this much above H, and is raised this much above what it has proved to need.
+_MARGIN = 1.2
+
+
+class Metric(Protocol):
+    """A stand-in B for H, in the cosine modes."""
+
+    @property
+    def diagonal(self) -> Array | float:
+        """The part of B that is diagonal."""
+
+    def energy(self, modes: Array) -> float:
+        """Return xᵀBx."""
+
+    def inverse(self, scale: float, added: Array) -> Callable[[Array], Array]:
+        """Return the inverse of scale·B plus a diagonal."""
+
+
+class Diagonal(NamedTuple):
+    """The `Metric` of a scan that senses each mode nearly apart from the others."""
+
+    diagonal: Array
+
+    def energy(self, modes: Array) -> float:
+        return float(np.vdot(modes, self.diagonal * modes))
+
+    def inverse(self, scale: float, added: Array) -> Callable[[Array], Array]:
+        return partial(np.multiply, 1 / (scale * self.diagonal + added))
 
 
 def proximal_step(
     hessian: Callable[[Array], Array],
     gradient: Array,
-    curvature: Array,
-    penalty: Penalty,
-    space: ImageSpace,
+    metric: Metric,
+    gaussian: GaussianPrior,
+    splitting: Splitting,
     image: Array,
     *,
     enough: float,
     most: int,
     agree: Callable[[Any], Any] = lambda value: value,
 ) -> Array:
-    """Return δ. `hessian`, `gradient`, `curvature` and δ are all in the cosine modes.
+    """Return δ. `hessian`, `gradient` and δ are in the cosine modes; `splitting` holds R.
 
     It stops after `most` products with H, or when an iteration moves less than `enough` in
     the squared norm of the metric. `agree` makes a value the same on all ranks.
     """
-    metric, precision, origin = curvature, 1 / penalty.gaussian.variances, to_modes(image)
-    splitting = Splitting(penalty.rough, space.clip, image, metric + precision)
-    constant = precision * to_modes(penalty.gaussian.mean) - gradient
-    iterations = _ITERATIONS if penalty.rough is None else _ROUGH_ITERATIONS
+    precision, origin = 1 / gaussian.variances, to_modes(image)
+    constant, added = precision * to_modes(gaussian.mean) - gradient, precision + splitting.added
     step = product = ahead = ahead_product = np.zeros_like(image)
-    bound, momentum = 1.5, 1.0
+    scale, momentum = _MARGIN, 1.0
+    inverse = metric.inverse(scale, added)
     for _ in range(most):
-        scaled = bound * metric
-        target = scaled * (origin + ahead) + constant - ahead_product
-        new = splitting(scaled + precision, target, iterations) - origin
+        centre = origin + ahead
+        new = splitting(inverse, constant - ahead_product - added * centre, centre) - origin
         new_product, move = hessian(new), new - ahead
-        moved, bent = agree(
-            [np.vdot(move, each) for each in (metric * move, new_product - ahead_product)]
-        )
+        moved, bent = agree([metric.energy(move), np.vdot(move, new_product - ahead_product)])
         if moved == 0:
             return new
         # The metric must dominate H along the move, or the iteration is not a descent.
-        needed = bent / moved
-        if needed > bound:
-            bound = 1.2 * needed
+        if bent > scale * moved:
+            scale = _MARGIN * bent / moved
+            inverse = metric.inverse(scale, added)
             continue
         following = (1 + np.sqrt(1 + 4 * momentum**2)) / 2
         carry, momentum = (momentum - 1) / following, following
         ahead = new + carry * (new - step)
         ahead_product = new_product + carry * (new_product - product)
         advance, step, product = new - step, new, new_product
-        if agree(np.vdot(advance, metric * advance) < enough):
+        if agree(metric.energy(advance) < enough):
             break
     return step

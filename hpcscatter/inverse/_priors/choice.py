@@ -1,11 +1,12 @@
 """The prior of each step: as the user gave it, or as the data suggest."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from hpcscatter.inverse._model.estimate import Estimate
-from hpcscatter.inverse._model.misfit import Curvature
+from hpcscatter.inverse._model.misfit import Curvature, _taper
 from hpcscatter.inverse._model.modes import frequencies, from_modes, smoothed, to_modes
 from hpcscatter.inverse._priors.gaussian import GaussianPrior, Stationary, most_likely_trust
 from hpcscatter.inverse._priors.matern import (
@@ -72,11 +73,17 @@ class PriorChoice:
             variances = np.multiply.outer(np.square(estimate.scales), variances)
         return GaussianPrior(variances, self.mean)
 
-    def weighted_rough(self, estimate: Estimate, curvature: Array) -> ProximalPrior | None:
+    def weighted_rough(
+        self,
+        estimate: Estimate,
+        curvature: Array,
+        guide: Array | None = None,
+        counted: bool = False,
+    ) -> ProximalPrior | None:
         """The rough prior for one step. The estimate notes its weight."""
         if not isinstance(self.rough, WeightedPrior):
             return self.rough
-        rough = self.rough.weighted(curvature)
+        rough = self.rough.weighted(curvature, guide, estimate.resolved if counted else None)
         estimate.tv_weight = getattr(rough, "weight", None) or 0.0
         return rough
 
@@ -89,6 +96,8 @@ class PriorChoice:
         *,
         sharp: bool,
         each_part: bool = False,
+        guide: Array | None = None,
+        counted: bool = False,
     ) -> Penalty:
         """Fit what is to be fitted, and note it in the estimate.
 
@@ -96,6 +105,8 @@ class PriorChoice:
             gradient: of the misfit, in the modes.
             reach: the highest spatial frequency that the waves in use can sense.
             each_part: whether the parts after Re q get deviations of their own.
+            guide: the image from which a rough prior takes its edges.
+            counted: whether the steps count the resolved parameters from the whole Jacobian.
         """
         earlier, (whole, inner) = estimate.earlier, curvature
         band = _thinned(frequencies(self._grid) <= (reach * self._grid.domain.longer_side) ** 2)
@@ -107,9 +118,13 @@ class PriorChoice:
             gradient = gradient + earlier.precision * to_modes(estimate.image) - earlier.shift
             whole, inner = whole + earlier.precision, inner + earlier.precision
         if sharp:
-            return Penalty(self._broad.given(earlier), rough=self.weighted_rough(estimate, inner))
+            rough = self.weighted_rough(estimate, inner, guide, counted)
+            return Penalty(self._broad.given(earlier), rough=rough)
         if self.fitted:
-            fitted = to_modes(estimate.image - self.mean) - gradient / whole
+            # The edge of the domain can hold most of the curvature, as in a lossy bath. So the
+            # evidence takes both the gradient and the curvature away from it.
+            step = gradient / whole if earlier else _tapered(gradient) / inner
+            fitted = to_modes(estimate.image - self.mean) - step
             estimate.matern = most_likely_matern(self._grid, band, inner[0][band], fitted[0][band])
             if each_part:
                 shape = estimate.matern.variances(self._grid)[band]
@@ -128,6 +143,10 @@ class PriorChoice:
         signs = np.random.default_rng(0).choice([-1.0, 1.0], estimate.image.shape)
         product = to_modes(np.asarray(prior.curvature(estimate.image, from_modes(signs))))
         return np.maximum(smoothed(signs * product), 0)
+
+
+def _tapered(modes: Array) -> Array:
+    return to_modes(reduce(np.multiply.outer, map(_taper, modes.shape[1:])) * from_modes(modes))
 
 
 def _thinned(band: Array) -> Array:

@@ -1,14 +1,19 @@
 """Total variation, unsmoothed. All parts of an image share their edges."""
 
+import math
 from dataclasses import dataclass
 from functools import reduce
 from numbers import Real
 
 import numpy as np
+from scipy import ndimage
 
 from hpcscatter._errors import InputError
 from hpcscatter.inverse._priors.splitting import proximal_map
 from hpcscatter.problem._arrays import Array
+
+# The weight is halved where the gradient is this part of its mean.
+_KNEE = 0.5
 
 
 @dataclass(frozen=True)
@@ -16,7 +21,8 @@ class TotalVariation:
     """R = λ Σ|∇q| over the nodes, which favours flat regions with sharp edges.
 
     Args:
-        weight: λ; by default the least that keeps the noise from making edges.
+        weight: λ. By default it follows the data, and is lowered at the edges that the image
+            already has. They then keep their height, and thin layers their width.
 
     Raises:
         InputError: if the weight is not a positive number.
@@ -32,9 +38,31 @@ class TotalVariation:
     def __str__(self) -> str:
         return "total variation" + (f" of weight {self.weight:g}" if self.weight else "")
 
-    def weighted(self, curvature: Array) -> "TotalVariation":
-        """Return the prior with a weight, given the misfit's Hessian's diagonal in the modes."""
-        return self if self.weight else TotalVariation(noise_level_of_edges(curvature) or None)
+    def weighted(
+        self, curvature: Array, guide: Array | None = None, resolved: float | None = None
+    ) -> "TotalVariation":
+        """Return the prior for one step; the arguments are those of `WeightedPrior`.
+
+        λ is the least that keeps the noise from making edges. That is too much where the data
+        sense the domain unevenly. The evidence is greatest when R equals the number of resolved
+        parameters, but takes errors of the model for detail. Where that number is known, λ is
+        the geometric mean of the two.
+        """
+        if self.weight:
+            return self
+        weight = noise_level_of_edges(curvature)
+        if guide is None or not (weight and (slopes := lengths(differences(guide))).any()):
+            return TotalVariation(weight or None)
+        # A blur as wide as the waves resolve keeps smooth slopes from turning into steps. The
+        # exact steps that count the parameters can place an edge within a node.
+        width = np.average(laplacian(guide.shape), weights=curvature.sum(axis=0)) ** -0.5
+        blurred = ndimage.gaussian_filter(slopes, width if resolved is None else 1.0)
+        # The weight falls no further past twice a typical edge, or bright spots would be cheap.
+        blurred = np.minimum(blurred, 2 * np.vdot(blurred, blurred) / blurred.sum())
+        factors = 1 / (1 + blurred / (_KNEE * slopes.mean()))
+        if resolved is not None:
+            weight = math.sqrt(weight * max(resolved, 1) / np.vdot(factors, slopes))
+        return _Reweighted(weight, factors)
 
     def value(self, image: Array) -> float:
         """Return R, with λ = 1 if there is no weight."""
@@ -58,8 +86,24 @@ class TotalVariation:
 
     def shrink(self, values: Array, step: float) -> Array:
         """Shorten the gradient at each node by step·λ."""
-        threshold = step * (self.weight or 1)
-        return values * (1 - threshold / np.maximum(lengths(values), threshold))
+        return _shortened(values, step * (self.weight or 1))
+
+
+@dataclass(frozen=True, eq=False)
+class _Reweighted(TotalVariation):
+    """R = λ Σ factors·|∇q|. Step by step, this minimises a penalty that grows as ln |∇q|."""
+
+    factors: Array | float = 1.0
+
+    def value(self, image: Array) -> float:
+        return (self.weight or 1) * float(np.sum(self.factors * lengths(differences(image))))
+
+    def shrink(self, values: Array, step: float) -> Array:
+        return _shortened(values, step * (self.weight or 1) * self.factors)
+
+
+def _shortened(steps: Array, by: Array | float) -> Array:
+    return steps * (1 - by / np.maximum(lengths(steps), by))
 
 
 def differences(image: Array) -> Array:
