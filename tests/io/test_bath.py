@@ -6,6 +6,7 @@ from scipy.constants import c, epsilon_0
 
 import hpcscatter as hs
 from hpcscatter._cli.main import main
+from hpcscatter.io._importers.kinds.bath import bath_of
 from hpcscatter.problem._measurements import some_wavenumbers
 
 HERTZ = np.array([1e9, 1.5e9, 2e9])
@@ -93,3 +94,17 @@ def test_a_table_need_cover_only_the_chosen_wavenumbers():
 def test_slips_are_refused(options, cause):
     with pytest.raises(hs.InputError, match=cause):
         hs.read_measurements(SCAN, **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Frequency (GHz),Permittivity,Loss tangent\n1,20,0.449378\n",
+        "f (MHz),ε',tan(δ)\n1000,20,0.449378\n",
+        "Frequency (Hz),Permittivity,Elec. Cond. (S/m)\n1e9,20,0.5\n",
+        "f (GHz),Re(eps),Im(eps)\n1,20,-8.98755\n",
+    ],
+)
+def test_the_loss_as_data_sheets_state_it(tmp_path, text):
+    (tmp_path / "bath.csv").write_text(text, encoding="utf-8")
+    assert np.ravel(bath_of(tmp_path / "bath.csv")) == pytest.approx([1e9, 20, 0.5], rel=1e-5)

@@ -10,7 +10,7 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter.io._containers.entries import blaming
 from hpcscatter.io._importers.options import Options
-from hpcscatter.io._importers.tables.columns import Vocabulary
+from hpcscatter.io._importers.tables.columns import Vocabulary, joined
 from hpcscatter.io._importers.tables.rows import read_rows
 from hpcscatter.io._importers.tables.workbook import find_table
 from hpcscatter.io._importers.units import plain_unit
@@ -18,16 +18,15 @@ from hpcscatter.problem._acquisition import SAME_WITHIN
 from hpcscatter.problem._arrays import Array, checked_array
 from hpcscatter.problem._background import bath_wavenumbers, loss_per_conductivity
 
-_EPSILON = ["permittivity", "relativepermittivity", "epsilon", "epsilonr", "eps", "epsr", "er"]
-_EPSILON += ["e", "ε", "εr"]
-_SIGMA = ["conductivity", "sigma", "σ", "cond"]
+_EPSILON = "permittivity relativepermittivity relpermittivity epsilon epsilonr eps epsr er e ε εr"
+_SIGMA = "conductivity electricalconductivity eleccond sigma σ cond"
 _COLUMNS = Vocabulary(
     {
         "frequency": ["f", "freq", "frequencies"],
-        "permittivity": [word + end for word in _EPSILON for end in ("", "real", "re")]
-        + ["dielectricconstant"],
-        "conductivity": [word + end for word in _SIGMA for end in ("", "sm", "sperm")],
-        "loss": [word + end for word in _EPSILON for end in ("imag", "im")] + ["lossfactor"],
+        "permittivity": [*_EPSILON.split(), *joined(_EPSILON, "real re"), "dielectricconstant"],
+        "conductivity": [word + end for word in _SIGMA.split() for end in ("", "sm", "sperm")],
+        "loss": [*joined(_EPSILON, "imag im"), "lossfactor"],
+        "loss_tangent": ["tandelta", "tand", "tanδ", "dissipationfactor"],
     }
 )
 # Dielectric probes call the real part ε′, and the loss ε″.
@@ -89,15 +88,16 @@ def _read_table(path: Any) -> Array:
         )
     named = [replace(c, name="loss") if _TWO_PRIMES.search(c.cell) else c for c in header.columns]
     header = replace(header, columns=named)
-    ways = tuple(("frequency", "permittivity", last) for last in ("conductivity", "loss"))
+    ways = tuple(("frequency", "permittivity", last) for last in _COLUMNS.names[2:])
     columns = [header.named(name)[0] for name in header.choose(ways, can_map=False)]
     rows = read_rows(text, header, columns, Options(wave_speed="1 m/s"))
     hertz, permittivity, last = (rows.values[column] for column in columns)
     rows.refuse(np.isnan(hertz + permittivity + last), "a cell is empty; fill it in")
     rows.refuse(hertz <= 0, "the frequency must be positive")
-    if columns[2].name == "loss":
-        # Its sign is a matter of convention.
-        return np.c_[hertz, permittivity, np.abs(last) / loss_per_conductivity(hertz)]
+    if columns[2].name != "conductivity":
+        # The sign of the loss is a matter of convention.
+        loss = np.abs(last) * (permittivity if columns[2].name == "loss_tangent" else 1)
+        return np.c_[hertz, permittivity, loss / loss_per_conductivity(hertz)]
     if (unit := plain_unit(columns[2].unit)) not in _SIEMENS_PER_METRE:
         raise InputError(f"the column {columns[2].cell!r} has an unknown unit; give S/m or mS/cm")
     return np.c_[hertz, permittivity, last * _SIEMENS_PER_METRE[unit]]

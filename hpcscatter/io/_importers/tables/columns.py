@@ -77,7 +77,8 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name).casefold()
 
 
-def _joined(first: str, second: str) -> list[str]:
+def joined(first: str, second: str) -> list[str]:
+    """Each word of the first with each of the second, in either order."""
     return [word for a in first.split() for b in second.split() for word in (a + b, b + a)]
 
 
@@ -92,16 +93,16 @@ def _measurement_spellings() -> dict[str, list[str]]:
         "sweep": ["repeat", "repetition", "rep", "run", "trial"],
     }
     for role in ROLES:
-        words[role] = _WORDS[role].split() + _joined(_WORDS[role], _WORDS["number"])
+        words[role] = _WORDS[role].split() + joined(_WORDS[role], _WORDS["number"])
         for axis in "xyz":
-            words[f"{role}_{axis}"] = _joined(f"{_WORDS[role]} {role[0]}", f"{axis} pos{axis}")
+            words[f"{role}_{axis}"] = joined(f"{_WORDS[role]} {role[0]}", f"{axis} pos{axis}")
         for polar in ("angle", "radius"):
-            words[f"{role}_{polar}"] = _joined(_WORDS[role], _WORDS[polar])
+            words[f"{role}_{polar}"] = joined(_WORDS[role], _WORDS[polar])
     for field in FIELDS:
         words[field] = _WORDS[field].split() if field != "scattered" else ["es", "field", "value"]
         for part in PARTS:
             bare = _WORDS[part].split() if field == "scattered" else []
-            words[part_name(field, part)] = bare + _joined(_WORDS[field], _WORDS[part])
+            words[part_name(field, part)] = bare + joined(_WORDS[field], _WORDS[part])
     return words
 
 
@@ -237,10 +238,10 @@ ANTENNAS = Vocabulary(
     {
         "antenna": [
             *_WORDS["number"].split(),
-            *_joined("antenna port element transducer", _WORDS["number"]),
+            *joined("antenna port element transducer", _WORDS["number"]),
             *("transducer", "ant", "label", "n"),
         ],
-        **{axis: _joined(axis, "pos position") for axis in "xyz"},
+        **{axis: joined(axis, "pos position") for axis in "xyz"},
         "angle": _WORDS["angle"].split(),
         "radius": _WORDS["radius"].split(),
     }
