@@ -116,7 +116,7 @@ def _moved(equipment: Equipment, antennas: Any, rng: np.random.Generator) -> Any
     if isinstance(antennas, Detector):
         angles = antennas.angles + equipment.angle * rng.standard_normal(antennas.angles.shape)
         distance = antennas.distance + equipment.position * rng.standard_normal()
-        return Detector(angles, antennas.pixels, antennas.pixel_size, distance)
+        return Detector(angles, antennas.pixels, antennas.pixel_size, distance, antennas.tilt)
     directed = isinstance(antennas, PlaneWaves | FarField)
     spread = equipment.angle if directed else equipment.position
     moved = antennas.coordinates + spread * rng.standard_normal(antennas.coordinates.shape)

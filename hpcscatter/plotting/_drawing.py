@@ -57,7 +57,11 @@ def _draw_map(canvas: Canvas, box: Box, panel: Map) -> None:
     x_names, y_names = panel.entries or (None, None)
     bar = Box(box.left + box.width + 2 * _TICK, box.bottom, _BAR, box.height)
     ramp = np.linspace(scale.low, scale.high, 255)[:, None]
-    _framed(canvas, box, scale.paint(panel.values))
+    picture = scale.paint(panel.values)
+    if panel.opacity is not None:
+        shades = np.asarray(picture.convert("RGB")) * panel.opacity[::-1, :, None]
+        picture = Image.fromarray(shades.astype(np.uint8)).quantize()
+    _framed(canvas, box, picture)
     _framed(canvas, bar, scale.paint(ramp))
 
     ticks, factor = _ticks(left, right, box.width / 0.58, x_names)

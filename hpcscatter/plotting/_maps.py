@@ -51,6 +51,26 @@ def slice_sliders(subject: Subject) -> list[Slider]:
     return sliders
 
 
+def depth_map(subject: Subject) -> Map:
+    """A volume seen along z: the colour is where its contrast lies, and the brightness how much."""
+    grid, strength = subject.result.medium.grid, subject.strength
+    # A high power picks the strongest feature on each line of sight, between the slices too.
+    weights = (strength / (strength.max() or 1)) ** 6 + 1e-30
+    depths = np.tensordot(grid.axes[2], weights, 1) / weights.sum(axis=0)
+    flat, plane = Grid(*grid.axes[:2]), Plane()
+    depths, peaks = (
+        _pixels(subject, flat, each, plane, _PIXELS) for each in (depths, strength.max(axis=0))
+    )
+    opacity = np.minimum(peaks / (np.quantile(peaks, 0.995) or 1), 1)
+    shown = depths[opacity >= opacity.max() / 4]
+    scale = Scale("turbo", shown.min() - grid.spacing[0], shown.max() + grid.spacing[0])
+    label, part = subject.display.length_label("z"), subject.parts[0]
+    still = _map(
+        subject, part, plane, "depth", "", np.clip(depths, scale.low, scale.high), scale, label
+    )
+    return replace(still, title="Strongest contrast, coloured by its depth", opacity=opacity)
+
+
 def difference_maps(subject: Subject, part: Part) -> list[Map]:
     """The image less the truth."""
     if subject.truth is None:

@@ -40,6 +40,7 @@ class Map:
         extent: left, right, bottom, top.
         labels: of the x axis, the y axis and the colour bar.
         entries: the names along x and along y, if the axes count entries and not lengths.
+        opacity: from 0 to 1 for each value, over a black ground; by default 1.
         frames: what a slider shows in place of `values`.
         frame_note: which frame `values` is, for a figure that has no slider to say so.
     """
@@ -53,6 +54,7 @@ class Map:
     entries: tuple[Sequence[str], Sequence[str]] | None = None
     frames: Sequence[Array] = ()
     frame_note: str = ""
+    opacity: Array | None = None
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from hpcscatter.plotting._subject import Subject
 from hpcscatter.plotting._verdict import resolution_section
 from hpcscatter.plotting._words import number, percent
 from hpcscatter.problem._arrays import Array
+from hpcscatter.problem._detector import Microscope
 from hpcscatter.problem._result import Chains
 
 _PHASE_NAMES = {
@@ -28,7 +29,7 @@ _PHASE_NAMES = {
 
 def sections_of(subject: Subject) -> list[Section]:
     """The image, then the sections that have something to show."""
-    image = (_image, _stages, _error_bars, _cuts)
+    image = (_image, _depth, _stages, _error_bars, _cuts)
     evidence = (
         _fit,
         resolution_section,
@@ -46,6 +47,12 @@ def _image(subject: Subject) -> Section:
         return Section(name="image", heading="Image", sliders=maps.slice_sliders(subject))
     panels = [panel for part in subject.parts for panel in maps.image_maps(subject, part)]
     return Section(name="image", heading="Image", panels=panels)
+
+
+def _depth(subject: Subject) -> Section | None:
+    if not isinstance(subject.result.data.acquisition.detection, Microscope):
+        return None
+    return Section(name="depth", heading="Depth", panels=[maps.depth_map(subject)])
 
 
 def _stages(subject: Subject) -> Section | None:

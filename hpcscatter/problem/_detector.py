@@ -75,6 +75,8 @@ class Detector(Camera):
         pixels: N in 2D, or (M, N) in 3D.
         pixel_size: the pitch.
         distance: how far the detector lies behind the axis.
+        tilt: in 3D, the angle by which the axis leans towards the light's direction. The wave and
+            the detector are then turned about the detector's rows, so that d·ẑ = sin(tilt).
 
     Raises:
         InputError: if a shape or value is wrong.
@@ -88,29 +90,47 @@ class Detector(Camera):
 
     angles: Array
     distance: float
+    tilt: float = 0.0
 
     def __init__(
-        self, angles: ArrayLike, pixels: ArrayLike, pixel_size: float, distance: float = 0.0
+        self,
+        angles: ArrayLike,
+        pixels: ArrayLike,
+        pixel_size: float,
+        distance: float = 0.0,
+        tilt: float = 0.0,
     ) -> None:
         turns = np.atleast_1d(checked_array("angles", angles, real=True))
         if turns.ndim != 1 or not turns.size:
             raise InputError(f"'angles' has shape {turns.shape}; give one angle for each view")
-        self._store(pixels, pixel_size, angles=turns, distance=_number("distance", distance))
+        leaning = {"tilt": lean} if (lean := _number("tilt", tilt)) else {}
+        self._store(
+            pixels, pixel_size, angles=turns, distance=_number("distance", distance), **leaning
+        )
+        if lean and not (self.dimension == 3 and abs(lean) < np.pi / 2):
+            raise InputError(f"'tilt' is {lean:g}; give one under π/2 in radians, and none in 2D")
+
+    @property
+    def rotations(self) -> Array:
+        """Of each view, (S, dimension, dimension). Its columns point along the pixels, d[, up]."""
+        cosine, sine, zero = np.cos(self.angles), np.sin(self.angles), 0 * self.angles
+        rows = [cosine, -sine, zero], [sine, cosine, zero], [zero, zero, zero + 1]
+        turns = np.array(rows).transpose(2, 0, 1)
+        level, rise = math.cos(self.tilt), math.sin(self.tilt)
+        leaned = turns @ np.array([[1, 0, 0], [0, level, -rise], [0, rise, level]])
+        return leaned[:, : self.dimension, : self.dimension]
 
     @property
     def directions(self) -> Array:
         """d of each view, (S, dimension)."""
-        return self._in_plane(-np.sin(self.angles), np.cos(self.angles))
+        return self.rotations[:, :, 1]
 
     @property
     def positions(self) -> Array:
         """Where the pixels lie, (S, R, dimension)."""
         *rows, along = np.meshgrid(*self.offsets, indexing="ij")
-        tangents = self._in_plane(np.cos(self.angles), np.sin(self.angles))
-        places = self.distance * self.directions[:, None] + along.reshape(-1, 1) * tangents[:, None]
-        if rows:
-            places[..., 2] = rows[0].ravel()
-        return places
+        own = np.array([along, np.full(along.shape, self.distance), *rows])
+        return (self.rotations @ own.reshape(self.dimension, -1)).swapaxes(1, 2)
 
     @property
     def domain(self) -> Domain:
@@ -120,10 +140,7 @@ class Detector(Camera):
 
     def of_sources(self, chosen: slice | Array) -> Self:
         """Return the detector of some views."""
-        return type(self)(self.angles[chosen], self.pixels, self.pixel_size, self.distance)
-
-    def _in_plane(self, x: Array, y: Array) -> Array:
-        return np.column_stack([x, y, np.zeros_like(x)][: self.dimension])
+        return replace(self, angles=self.angles[chosen])
 
 
 @dataclass(frozen=True, eq=False, init=False)

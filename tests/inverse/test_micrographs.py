@@ -8,10 +8,13 @@ import pytest
 from problems.micrographs import bead_fields, rings, set_up
 
 import hpcscatter as hs
+from hpcscatter._display import Display
 from hpcscatter.forward._slices.prediction import with_camera
 from hpcscatter.inverse._model import tiles
 from hpcscatter.inverse._optimisers import batches
 from hpcscatter.inverse._run import continuation, tiled
+from hpcscatter.plotting._sections import sections_of
+from hpcscatter.plotting._subject import Subject
 
 CENTRE = (0.1, -0.1, 0.2)
 
@@ -135,3 +138,19 @@ def test_tiles_join_without_a_seam_and_are_resumed(request, tmp_path, monkeypatc
 def test_the_image_does_not_depend_on_the_ranks(comm, briefly, small_tiles, pixels):
     shared, alone = (hs.invert(stained(pixels), comm=each).medium.q for each in (comm, None))
     assert np.linalg.norm(shared - alone) < 1e-3 * np.linalg.norm(alone)
+
+
+def test_the_report_colours_each_feature_by_its_depth(briefly):
+    result = hs.invert(stained())
+    x, y, z = result.medium.grid.coordinates()
+    q = 0.02 * (
+        np.exp(-(np.hypot.reduce([x - 1.5, y, z - 2]) ** 2) / 0.3)
+        + np.exp(-(np.hypot.reduce([x + 1.5, y, z + 3]) ** 2) / 0.3)
+    )
+    subject = Subject(replace(result, medium=hs.Medium.on_grid(result.medium.grid, q)), Display())
+    (picture,) = next(each for each in sections_of(subject) if each.name == "depth").panels
+    for half, depth in zip(
+        np.array_split(np.arange(picture.values.shape[1]), 2), (-3, 2), strict=True
+    ):
+        brightest = picture.opacity[:, half].argmax()
+        assert picture.values[:, half].flat[brightest] == pytest.approx(depth, abs=0.6)

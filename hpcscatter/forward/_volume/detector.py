@@ -18,11 +18,16 @@ from hpcscatter.problem._detector import Detector
 from hpcscatter.problem._geometry import Domain, Grid
 
 
-def turned(directions: Array, angle: float) -> Array:
+def turned(directions: Array, rotation: Array) -> Array:
     """From a view's own axes, [z,] forward, along the pixels, to those of an array, [z,] y, x."""
-    *rows, forward, along = directions
-    cosine, sine = math.cos(angle), math.sin(angle)
-    return np.array([*rows, cosine * forward + sine * along, cosine * along - sine * forward])
+    return rotation[::-1, ::-1] @ directions
+
+
+def reaches(domain: Domain, detector: Detector) -> Array:
+    """How far the domain reaches from the origin in any view: [along the rows' axis and] across."""
+    corner = np.maximum(-domain.lower, domain.upper)
+    own, lean = np.array([*corner[2:], math.hypot(*corner[:2])]), abs(math.sin(detector.tilt))
+    return own + lean * own[::-1]
 
 
 class Pixels:
@@ -39,10 +44,10 @@ class Pixels:
         self._axes, self._wavenumber, self._detector = grid.axes[::-1], wavenumber, detector
         self._shape, self._components = grid.shape, list(components)
         self._within = within
-        corner = np.maximum(-grid.domain.lower, grid.domain.upper)
         *rows, along = (offsets[-1] for offsets in detector.offsets)
-        across = math.hypot(*corner[:2]) + math.hypot(along, detector.distance)
-        height = corner[2] + rows[0] if rows else None
+        *tall, wide = reaches(grid.domain, detector)
+        across = wide + math.hypot(along, detector.distance)
+        height = tall[0] + rows[0] if rows else None
         self._directions, weights = _forward_half(wavenumber, across, height)
         self._weights = weights * np.exp(1j * wavenumber * detector.distance * self._directions[-2])
         sideways = wavenumber * np.delete(self._directions, -2, axis=0)
@@ -65,8 +70,8 @@ class Pixels:
         return np.array(sent)
 
     def _views(self, sources: slice) -> Iterator[tuple[PlaneWaveSums, Array]]:
-        for angle in self._detector.angles[sources]:
-            backward = -turned(self._directions, angle)
+        for rotation in self._detector.rotations[sources]:
+            backward = -turned(self._directions, rotation)
             slopes = np.vstack([np.ones(backward.shape[1]), 1j * backward])[self._components]
             waves = PlaneWaveSums(self._axes, self._wavenumber * backward, self._within)
             yield waves, slopes * self._weights

@@ -15,7 +15,7 @@ from scipy import fft
 
 from hpcscatter._errors import InputError
 from hpcscatter.forward._engine import Cost, ForwardMap, Task
-from hpcscatter.forward._volume.detector import turned
+from hpcscatter.forward._volume.detector import reaches, turned
 from hpcscatter.forward._volume.engine import check_detector
 from hpcscatter.forward._volume.nufft import PlaneWaveSums
 from hpcscatter.problem._arrays import Array
@@ -81,10 +81,9 @@ def _plane(task: Task) -> list[Array]:
     if not isinstance(detector, Detector) or task.physics != "scalar":
         raise InputError("the engine rytov needs a sinogram of scalar waves; give `mesh='auto'`")
     check_detector(task)
-    corner = np.maximum(-task.domain.lower, task.domain.upper)
-    reaches = np.array([*corner[2:], math.hypot(*corner[:2])]) + 2 * abs(detector.distance)
+    extents = reaches(task.domain, detector) + 2 * abs(detector.distance)
     wavelength = 2 * np.pi / task.wavenumber.real
-    periods = _ROOM[detector.dimension] * (reaches + [each[-1] for each in detector.offsets])
+    periods = _ROOM[detector.dimension] * (extents + [each[-1] for each in detector.offsets])
     counts = np.ceil(periods / wavelength * _SAMPLES_PER_WAVELENGTH)
     if np.prod(counts) * len(detector.angles) > _MOST_SAMPLES:
         raise InputError(
@@ -147,7 +146,9 @@ class _RytovMap:
     def _use_grid(self, grid: Grid) -> None:
         if self._grid is not None and same_grid(self._grid, grid):
             return
-        vectors = np.stack([turned(self._gained, angle) for angle in self._detector.angles], axis=1)
+        vectors = np.stack(
+            [turned(self._gained, each) for each in self._detector.rotations], axis=1
+        )
         self._sums = PlaneWaveSums(grid.axes[::-1], -vectors.reshape(len(vectors), -1), _WITHIN)
         # The transform of a node's hat function. Those at the edge have half of it.
         pairs = zip(vectors, grid.spacing, strict=True)

@@ -44,9 +44,9 @@ class ViewBatches:
         count = min(-(-len(views) // _HELD_OUT), BATCH, len(views) - 1)
         sign = frames.team.agree(sign_of(estimate.image[0].sum(axis=0)))
         self._descend(estimate, views[count:], sign, _CALIBRATIONS[0], "finding a first image")
-        self._set_aside()
-        fit, tested = frames.fit, views[:count]
-        frames.compare(contrast_of(estimate.image), tested)
+        q, fit, tested = contrast_of(estimate.image), frames.fit, views[:count]
+        self._set_aside(q)
+        frames.compare(q, tested)
         if tested.size:
             typical = np.argsort(fit.residual[tested] / fit.signal[tested])[(count - 1) // 2]
             self._lamps.held_out = Levels(*np.array(fit)[:, tested[typical]])
@@ -73,7 +73,7 @@ class ViewBatches:
             if step in (round(part * steps) for part in parts):
                 # Before the first step, the views that were held out would seem too poor.
                 if step:
-                    self._set_aside()
+                    self._set_aside(q)
                 frames.calibrate(q)
 
         assert objective.prior.rough is not None
@@ -83,13 +83,17 @@ class ViewBatches:
         estimate.steps += steps
         estimate.tv_weight = descent.weight
 
-    def _set_aside(self) -> None:
+    def _set_aside(self, q: Array) -> None:
         """Stop using the views that the others contradict."""
+        # A view may last have been compared with a poorer image, so it is compared again.
+        self._frames.compare(q, self._worst_views())
+        self._frames.used[self._worst_views()] = False
+
+    def _worst_views(self) -> Array:
         frames = self._frames
         views = np.flatnonzero(frames.used & ~np.isnan(frames.fit.signal))
         left = frames.fit.residual[views] / np.maximum(frames.fit.signal[views], 1e-30)
-        wrong = left > max(_UNEXPLAINED, _TIMES * np.median(left))
-        frames.used[views] = frames.team.agree(~wrong)
+        return frames.team.agree(views[left > max(_UNEXPLAINED, _TIMES * np.median(left))])
 
 
 def sign_of(values: Array) -> int:

@@ -40,7 +40,9 @@ def rytov_image(
         back = np.exp(-1j * detector.distance * (axial_lag(detector, wavenumber) + wavenumber))
         scattered = filtered(scattered, detector, back)
     phase = complex_phase(1 + scattered.reshape(-1, *detector.pixels))
-    focused = Detector(detector.angles[seen], detector.pixels, detector.pixel_size)
+    focused = Detector(
+        detector.angles[seen], detector.pixels, detector.pixel_size, tilt=detector.tilt
+    )
     like = Acquisition([wavenumber], PlaneWaves(focused.directions), focused, grid.domain)
     weigh = _Ramp(focused, wavenumber)
     # At q = 0 the derivative of the scattered field is that of the phase.

@@ -24,7 +24,7 @@ NAMES = (
     *("noise_std", "permittivity", "domain", "source_names", "receiver_names"),
     *("traces", "reference_traces", "time", "wave_speed"),
     *("field", "angles", "wavelength", "medium_index", "pixel_size", "distance"),
-    *("illumination", "aperture", *POLARISATION_KEYS),
+    *("tilt", "illumination", "aperture", *POLARISATION_KEYS),
 )
 # Each set holds different ways to give one thing.
 _RIVALS = (

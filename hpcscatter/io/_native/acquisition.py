@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hpcscatter._errors import InputError
 from hpcscatter.io._containers.entries import Entries
-from hpcscatter.io._native.values import read_text
+from hpcscatter.io._native.values import read_number, read_text
 from hpcscatter.problem._acquisition import Acquisition, Physics
 from hpcscatter.problem._antennas import (
     FarField,
@@ -54,6 +54,7 @@ def acquisition_entries(acquisition: Acquisition) -> dict[str, Any]:
             "detector/pixels": detector.pixels,
             "detector/pixel_size": detector.pixel_size,
             "detector/distance": detector.distance,
+            "detector/tilt": detector.tilt or None,
         }
     elif isinstance(detector, Microscope):
         values["receivers"] = None
@@ -64,9 +65,14 @@ def acquisition_entries(acquisition: Acquisition) -> dict[str, Any]:
 def acquisition_version(acquisition: Acquisition) -> int:
     """Version 1 has scalar waves in 2D, and receivers that stand still.
 
-    Version 3 adds vector waves and microscopes.
+    Version 3 adds vector waves, microscopes and tilted axes.
     """
-    if acquisition.physics == "maxwell" or isinstance(acquisition.detection, Microscope):
+    camera = acquisition.detection
+    if (
+        acquisition.physics == "maxwell"
+        or isinstance(camera, Microscope)
+        or (isinstance(camera, Detector) and camera.tilt)
+    ):
         return 3
     plain = acquisition.dimension == 2 and acquisition.physics == "scalar"
     return 1 if plain and isinstance(acquisition.detection, Points | FarField) else 2
@@ -137,7 +143,8 @@ def read_receivers(entries: Entries, dimension: int, remedy: str = "") -> Receiv
     if "detector/angles" in entries:
         keys = ("angles", "pixels", "pixel_size", "distance")
         angles, pixels, pitch, distance = (entries.vector(f"detector/{key}") for key in keys)
-        return Detector(angles, pixels, cast(float, pitch), cast(float, distance))
+        tilt = read_number(entries, "detector/tilt", float, 0.0)
+        return Detector(angles, pixels, cast(float, pitch), cast(float, distance), tilt)
     key = _one_of(entries, RECEIVER_KEYS)
     values = checked_array(key, entries.read(key, remedy), real=True)
     vectors = _polarisations(entries, "receiver_polarisations")

@@ -41,7 +41,9 @@ def read_sinogram(scan: Scan) -> Measurements:
     field = _read_field(entries, angles.size)
     wavelength, index, pitch = (read_scalar(entries, name, _NEEDS) for name in _OPTICS)
     distance = read_scalar(entries, "distance", _NEEDS, positive=False)
-    detector = Detector(angles, field.shape[1:], pitch, distance)
+    tilt = read_scalar(entries, "tilt", _NEEDS, positive=False) if "tilt" in entries else 0.0
+    tilt = np.radians(tilt) if options.degrees else tilt
+    detector = Detector(angles, field.shape[1:], pitch, distance, tilt)
     if domain is None:
         domain = entries.vector("domain") if "domain" in entries else detector.domain
     wavenumber = 2 * np.pi * index / wavelength
