@@ -115,7 +115,7 @@ def _of_parameters(part: Adjustable, fields: Array, which: int, rng: np.random.G
         part.parameters = start + step * change
         return np.array(part.read(fields, which))
 
-    slope = sensitivity.jvp(change)
+    slope = sensitivity.jvp(change) + 0 * read(0)
     weights = draw_like(rng, slope)
     errors = {
         "sensitivity": slope_error(read, slope),
