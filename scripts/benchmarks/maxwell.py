@@ -161,12 +161,12 @@ def vector_wavesim(
 def maxwell_wavesim() -> str:
     smooth, rows = hs.Medium.from_function(blobs, CUBE, 61), []
     scenes = (
-        ("smooth blobs", smooth, 4 * np.pi, (18, 20, 24)),
-        ("a sphere", sphere(1), np.pi / RADIUS, (10, 14, 18, 24)),
+        ("smooth blobs", smooth, 4 * np.pi, (18, 20)),
+        ("a sphere", sphere(0.5), 3 * np.pi / RADIUS, (20, 27)),
     )
     for scene, medium, wavenumber, counts in scenes:
         like = scan(wavenumber)
-        truth = fields(medium, like, 40, 1e-5)[0, 0] if medium is smooth else series(1, like)
+        truth = fields(medium, like, 40, 1e-5)[0, 0] if medium is smooth else series(0.5, like)
 
         def ours(nodes: int, tolerance: float, given: tuple = (medium, like)) -> tuple:
             return timed(partial(fields, *given, nodes, tolerance))
@@ -176,7 +176,7 @@ def maxwell_wavesim() -> str:
         rows.append([scene, "`volume`", f"{setting[0]}³", error, seconds, many])
         theirs = partial(vector_wavesim, medium, like)
         theirs(counts[0], 4, 0.1)  # It compiles its kernels at the first call.
-        (nodes, layer, _), error, seconds = best_of(theirs, truth, counts, (6, 10, 16), THRESHOLDS)
+        (nodes, layer, _), error, seconds = best_of(theirs, truth, counts, (10, 16), THRESHOLDS)
         rows.append(
             [scene, "wavesim", f"{nodes}³, a layer of {layer}", error, seconds, 64 * seconds]
         )
