@@ -28,7 +28,6 @@ class Weights:
     def __init__(
         self, lattice: Lattice, medium: Medium, physics: Physics, dtype: DTypeLike
     ) -> None:
-        lattice.use_grid(medium.grid)
         self._lattice, self._dtype = lattice, dtype
         self._coefficients = Coefficients(medium, physics)
         self.components = components = components_of(physics, lattice.grid.dimension)
@@ -37,6 +36,8 @@ class Weights:
         self._pairs = [(0, 0)] * self._scalars + list(zip(rows, columns, strict=True))
         self._diagonal = [row == column for row, column in self._pairs]
         self._laminate = None
+        if self._scalars:
+            lattice.use_grid(medium.grid)
         if rows.size:
             lattice.mirrored.use_grid(medium.grid)
             self._laminate = Laminate(lattice.mirrored, 1 + self._coefficients.stiffness)
