@@ -23,7 +23,7 @@ from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._medium import Medium
 
 # A batch goes through the wavenumbers together, so each mesh is built once for all its samples.
-# The workers meet after each, so this is also how long one's failure may go unheard.
+# The workers synchronise after each, so this is also how long a failure may go unnoticed.
 _BATCH_SECONDS = 15.0
 # A batch is lost when a job is killed, and its media are all in memory.
 _LARGEST_BATCH = 25

@@ -1,15 +1,16 @@
 """Which checks a plan has, and which causes of a poor fit are worth a trial."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from hpcscatter.forward._volume.rytov import Rytov
 from hpcscatter.inverse._compile.request import Request
-from hpcscatter.inverse._verdict import cameras, findings, judgement
-from hpcscatter.inverse._verdict.fit import Check, Finding, Fit
+from hpcscatter.inverse._verdict import cameras, findings, judgement, trials
+from hpcscatter.inverse._verdict.fit import Check
 from hpcscatter.inverse._verdict.micrographs import micrographs
+from hpcscatter.inverse._verdict.trials import Cause
 from hpcscatter.problem._detector import Camera, Detector
 
 
@@ -38,29 +39,31 @@ def checks_of(request: Request) -> Iterator[Check]:
     yield judgement.held_out_readings
     own = (request.instrument, request.likelihood, request.engine, request.errors)
     if request.update == "newton" and not any(own):
-        yield partial(cause, names=tuple(_causes(request)))
+        yield partial(trials.likeliest_cause, causes=tuple(_causes(request)))
 
 
-def cause(fit: Fit, names: tuple[str, ...]) -> Iterable[Finding]:
-    # Trials compile plans, so they cannot be imported before the compiler is.
-    from hpcscatter.inverse._verdict.trials import likeliest_cause
-
-    return likeliest_cause(fit, names)
-
-
-def _causes(request: Request) -> Iterator[str]:
+def _causes(request: Request) -> Iterator[Cause]:
     data, acquisition = request.data, request.data.acquisition
     antennas = not isinstance(acquisition.detection, Camera)
-    planar = antennas and acquisition.dimension == 2
+    planar = antennas and acquisition.dimension == 2 and acquisition.physics != "acoustic"
     if np.iscomplexobj(data.values):
-        yield "conjugate"
-    if planar and acquisition.physics != "acoustic":
-        yield "te" if acquisition.physics == "scalar" else "scalar"
+        advice = "If they follow exp(+iωt), add `conjugate=True`; if you gave that, drop it."
+        yield Cause("conjugated", advice, trials.conjugated)
+    if planar:
+        name, physics = ("TE", "te") if acquisition.physics == "scalar" else ("TM", "scalar")
+        yield Cause(
+            f"as {name} waves", f"Add `physics='{physics}'`.", {"physics": physics}, subtle=True
+        )
     if not request.absorbs:
-        yield "absorbing"
+        advice = "Add `absorbing=True`. If it cannot, check the phase of the `source_strength`."
+        yield Cause("if the object absorbs", advice, {"absorbing": True}, subtle=True)
     if antennas and data.quantity == "scattered" and data.incident is None:
-        yield "strength"
-    if planar and not request.conducts and acquisition.physics != "acoustic":
-        yield "metal"
+        advice = (
+            "The source strength is the likely cause: fields must be those of unit sources. State "
+            "it as `source_strength`, or give a scan without the target as `incident`."
+        )
+        yield Cause("over {}", advice, trials.with_free_strength, subtle=True)
+    if planar and not request.conducts:
+        yield Cause("if the object holds metal", "Add `metal=True`.", {"metal": True})
     if planar and acquisition.physics == "scalar" and acquisition.permittivity is None:
-        yield "density"
+        yield Cause("with a density", "Add `physics='acoustic'`.", {"physics": "acoustic"})

@@ -41,8 +41,8 @@ def compare_halves(objective: Objective, estimate: Estimate) -> Halves:
     chosen = np.random.default_rng(0).permutation(max(shape)).reshape(shape) % 2
 
     def gradient(half: Array) -> Array:
-        pulled = misfit.operator.vjp(lambda which: half * misfit.field_gradient(which))
-        return to_modes(space.gradient(pulled))
+        found = misfit.operator.vjp(lambda which: half * misfit.field_gradient(which))
+        return to_modes(space.gradient(found))
 
     gradients = gradient(chosen), gradient(1 - chosen)
     whole, inner = misfit.curvature([objective.seed, estimate.steps])

@@ -12,7 +12,6 @@ import numpy as np
 
 from hpcscatter._errors import InputError, SolverError
 from hpcscatter._progress import log
-from hpcscatter.inverse._compile.compiler import compile_request
 from hpcscatter.inverse._compile.schedule import footprint_of
 from hpcscatter.inverse._plan import Plan
 from hpcscatter.inverse._run.continuation import Continuation
@@ -38,15 +37,19 @@ class Outcome(NamedTuple):
 
 
 class Cause(NamedTuple):
-    """A change to a plan, in words and as a trial, and what the user should do about it."""
+    """A change in words, what the user should do about it, and its options or its own trial.
+
+    A `subtle` one can leave a modest residual, so it is tried even if nothing else is amiss.
+    """
 
     change: str
     advice: str
-    trial: Callable[[Plan, Fit], Outcome]
+    trial: dict[str, object] | Callable[[Plan, Fit], Outcome]
+    subtle: bool = False
 
 
-def likeliest_cause(fit: Fit, causes: Sequence[str]) -> Iterator[Finding]:
-    """`causes` are keys of `CAUSES`, the likeliest first. A later one must beat the earlier."""
+def likeliest_cause(fit: Fit, causes: Sequence[Cause]) -> Iterator[Finding]:
+    """The likeliest of the `causes` come first, and a later one must beat them."""
     doubts = [each for each in fit.findings if each.verdict != "fits"]
     if any(each.cause for each in doubts) or not (doubts or fit.exceeds(USUAL)):
         return
@@ -57,11 +60,12 @@ def likeliest_cause(fit: Fit, causes: Sequence[str]) -> Iterator[Finding]:
     plain, found = _run(plan, fit), None
     # A sound fit may owe its level to a start or to gains, which the trials go without.
     best = plain if doubts else plain._replace(excess=min(plain.excess, ours))
-    for cause in (CAUSES[name] for name in causes):
+    for cause in (each for each in causes if doubts or each.subtle):
         if best.excess < max(NOTABLE, _FAR_BETTER**4 * plain.excess):
             break
         try:
-            tried = cause.trial(plan, fit)
+            how = cause.trial
+            tried = how(plan, fit) if callable(how) else _run(plan.replace(**how), fit)
         except (InputError, SolverError):  # The change does not go with the other options.
             continue
         if tried.excess < min(_FAR_BETTER * best.excess, DOUBTFUL):
@@ -107,8 +111,10 @@ def _reduced(fit: Fit) -> Plan:
     data, grid = some_wavenumbers(fit.plan.data, _lowest(fit)), fit.plan.grid
     across = data.acquisition.wavenumbers.real.max() * grid.domain.longer_side / (2 * np.pi)
     nodes = min(max(round(_NODES_PER_WAVELENGTH * across), _FEWEST_NODES), max(grid.shape))
-    changes = {"prior": "gaussian", "resolution": nodes, "uncertainty": False, "mcmc": 0}
-    return compile_request(replace(fit.plan._request, data=data, **changes))  # type: ignore[arg-type]
+    compiled = replace(fit.plan, _replaced=())
+    return compiled.replace(
+        data=data, prior="gaussian", resolution=nodes, uncertainty=False, mcmc=0
+    )
 
 
 def _run(plan: Plan, fit: Fit, free: Sequence[str] = ()) -> Outcome:
@@ -129,13 +135,13 @@ def _differ(first: Medium, second: Medium) -> bool:
     return bool(sizes[0] > _ANOTHER_IMAGE * max(sizes[1:]))
 
 
-def _conjugated(plan: Plan, fit: Fit) -> Outcome:
+def conjugated(plan: Plan, fit: Fit) -> Outcome:
     arrays = {name: getattr(plan.data, name) for name in (plan.data.quantity, "incident")}
     turned = {name: each.conj() for name, each in arrays.items() if each is not None}
     return _run(plan.replace(data=replace(plan.data, **turned)), fit)
 
 
-def _with_free_strength(plan: Plan, fit: Fit) -> Outcome:
+def with_free_strength(plan: Plan, fit: Fit) -> Outcome:
     data, grid = plan.data, plan.grid
     # A bump in the middle of the domain, which delays the wave by half a radian.
     width, top = min(grid.domain.sides) / 4, data.acquisition.wavenumbers.real.max()
@@ -151,31 +157,3 @@ def _with_free_strength(plan: Plan, fit: Fit) -> Outcome:
     scaled = Measurements(data.acquisition, data.values / scales[:, None, None])
     found = _run(plan.replace(data=scaled), fit, free=["strength", "spectrum"])
     return found._replace(strength=found.strength * scales[0])
-
-
-def _with(**options: object) -> Callable[[Plan, Fit], Outcome]:
-    return lambda plan, fit: _run(plan.replace(**options), fit)
-
-
-CAUSES = {
-    "conjugate": Cause(
-        "conjugated",
-        "If they follow exp(+iωt), add `conjugate=True`; if you gave that, drop it.",
-        _conjugated,
-    ),
-    "te": Cause("as TE waves", "Add `physics='te'`.", _with(physics="te")),
-    "scalar": Cause("as TM waves", "Add `physics='scalar'`.", _with(physics="scalar")),
-    "strength": Cause(
-        "over {}",
-        "The source strength is the likely cause: fields must be those of unit sources. State it "
-        "as `source_strength`, or give a scan without the target as `incident`.",
-        _with_free_strength,
-    ),
-    "absorbing": Cause(
-        "if the object absorbs",
-        "Add `absorbing=True`. If it cannot, check the phase of the `source_strength`.",
-        _with(absorbing=True),
-    ),
-    "metal": Cause("if the object holds metal", "Add `metal=True`.", _with(metal=True)),
-    "density": Cause("with a density", "Add `physics='acoustic'`.", _with(physics="acoustic")),
-}
