@@ -19,6 +19,7 @@ from hpcscatter._cli.console import NotFitted, leaving_out_findings
 from hpcscatter._cli.data_options import add_data_arguments, add_material_argument, read_data
 from hpcscatter._cli.display_options import add_display_arguments, display_options, number
 from hpcscatter._cli.spelling import with_flags
+from hpcscatter._display import Display
 from hpcscatter._errors import InputError
 
 if TYPE_CHECKING:
@@ -166,7 +167,7 @@ def run(args: argparse.Namespace, team: Team) -> None:
     from hpcscatter._storage.checkpoint import remove_checkpoint
     from hpcscatter.inverse._compile.compiler import plan_inversion
     from hpcscatter.inverse._compile.difference import plan_difference
-    from hpcscatter.io._export import EXPORT_SUFFIXES
+    from hpcscatter.io._export import EXPORT_SUFFIXES, export_image, is_export
     from hpcscatter.io._native.store import save
 
     display = display_options(args)
@@ -203,7 +204,10 @@ def run(args: argparse.Namespace, team: Team) -> None:
     if team.is_root:
         warnings = tuple(map(with_flags, result.warnings))
         result = replace(result, command=args.command_line, warnings=warnings)
-        save(result, args.output)
+        if is_export(args.output):
+            export_image(result, args.output, Display(unit=args.unit))
+        else:
+            save(result, args.output)
         remove_checkpoint(folder)
         if figure:
             from hpcscatter.plotting._figure import save_figure

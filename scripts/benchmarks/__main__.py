@@ -48,6 +48,10 @@ BENCHMARKS = {
     "cell_2d": "optics",
     "cell_3d": "optics",
     "hl60": "optics",
+    "bead": "microscope",
+    "algae": "microscope",
+    "slice_ranks": "microscope",
+    "large_frame": "microscope",
 }
 
 

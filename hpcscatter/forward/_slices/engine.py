@@ -20,7 +20,7 @@ from hpcscatter.problem._medium import Medium
 # The pixels serve as nodes if their pitch is within these parts of the one that the views need.
 _PIXELS_SERVE = (0.7, 1.1)
 _MOST_NODES = 2_000_000_000
-# For each node of one view, fitted to `scripts/benchmark microscope`.
+# For each node of one view, on one core.
 _SECONDS = 1.2e-8
 
 
