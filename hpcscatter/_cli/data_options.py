@@ -5,17 +5,19 @@ from __future__ import annotations
 import argparse
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hpcscatter._errors import InputError
+from hpcscatter._progress import log
 
 if TYPE_CHECKING:
     from hpcscatter._parallel.team import Team
     from hpcscatter.problem._measurements import Measurements
 
 _FILES = ("antennas", "incident", "angles")
+_NO_CONVENTIONS = ("domain", "wavenumbers", "every", "bath")
 _KEYWORDS = (
     *("domain", "wavenumbers", "every", "axes", "wave_speed", "degrees", "conjugate", "calibrate"),
     *("source_strength", "bath", *_FILES),
@@ -171,11 +173,23 @@ def data_files(path: str | Path, args: argparse.Namespace) -> list[Path]:
     return [file for source in sources for file in files_of(source)]
 
 
-def read_data(path: str | Path, args: argparse.Namespace, team: Team) -> Measurements:
-    """Read measurements, and give them to all ranks."""
+def read_data(
+    path: str | Path, args: argparse.Namespace, team: Team, beside: Iterable[Path] = ()
+) -> Measurements:
+    """Read measurements, and give them to all ranks.
+
+    The options serve the scans `beside` it too. If one of those is raw and this one is converted,
+    its conventions have been applied already, and must not be applied again.
+    """
     from hpcscatter._storage.atomic import check_not_input
     from hpcscatter.io._importers.reader import read_measurements
+    from hpcscatter.io._native.store import is_converted
 
     if output := getattr(args, "output", None):
         team.on_root(lambda: check_not_input(output, data_files(path, args)))
-    return read_measurements(path, **data_options(args), comm=team)
+    options = data_options(args)
+    if team.on_root(lambda: not all(map(is_converted, beside)) and is_converted(path)):
+        if others := ", ".join(f"`{name}`" for name in options if name not in _NO_CONVENTIONS):
+            log.warning("%s is converted already, so it is read without %s", path, others)
+        options = {name: value for name, value in options.items() if name in _NO_CONVENTIONS}
+    return read_measurements(path, **options, comm=team)

@@ -101,7 +101,7 @@ def _add_model_arguments(parser: argparse.ArgumentParser) -> None:
         "--calibration-scan",
         type=Path,
         metavar="FILE",
-        help="a scan of --calibration-target by the same equipment, read as DATA is",
+        help="a scan of --calibration-target by the same equipment, raw as DATA is, or converted",
     )
     group.add_argument("--errors", type=Path, metavar="MODEL.h5", help="an error model from learn")
     group.add_argument(
@@ -182,13 +182,14 @@ def run(args: argparse.Namespace, team: Team) -> None:
     check_stored_output(args.output, inputs, team)
     figure = None if args.no_figure else args.output.with_suffix(".png")
     team.on_root(lambda: check_output(figure, inputs) if figure else None)
-    data, options = read_data(args.data, args, team), team.on_root(lambda: _options(args))
+    scans = [path for path in (args.data, args.calibration_scan, args.before) if path]
+    data, options = read_data(args.data, args, team, scans), team.on_root(lambda: _options(args))
     options |= {"solver": args.solver, "seed": args.seed}
     if args.calibration_scan:
-        options["calibration_scan"] = read_data(args.calibration_scan, args, team)
+        options["calibration_scan"] = read_data(args.calibration_scan, args, team, scans)
     if args.before:
         given = {name: value for name, value in options.items() if value not in _UNSET}
-        plan = plan_difference(data, read_data(args.before, args, team), **given)
+        plan = plan_difference(data, read_data(args.before, args, team, scans), **given)
     else:
         plan = plan_inversion(data, **options)
     if args.dry_run:

@@ -222,9 +222,10 @@ def _from_scans(args: argparse.Namespace, team: Team, stack: ExitStack) -> Error
     for name, value in (unused | {"components": args.components != "auto"}).items():
         if value:
             raise InputError(f"--{name.replace('_', '-')} does not go with --scan; leave it out")
+    scans = [scan for scan, _ in args.scans]
     return learn_from_scans(
         [
-            (read_data(scan, args, team), team.on_root(partial(load_medium, target)))
+            (read_data(scan, args, team, scans), team.on_root(partial(load_medium, target)))
             for scan, target in args.scans
         ],
         equipment=_equipment(args),

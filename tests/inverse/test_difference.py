@@ -57,3 +57,10 @@ def test_scans_that_do_not_match_are_refused():
     ]:
         with pytest.raises(hs.InputError, match=message):
             plan_difference(scan, before, **options)
+
+
+def test_what_was_taken_out_of_a_bath_is_negative():
+    in_air = replace(LIKE, frequencies=LIKE.wavenumbers * 299792458 / (2 * np.pi), permittivity=1)
+    before = replace(measured(medium(spot), LIKE, 1e-3), acquisition=in_air)
+    result = plan_difference(replace(before, scattered=0 * before.scattered), before, resolution=21)
+    assert result.run().medium.q.real.min() < -0.05

@@ -1,6 +1,7 @@
 """The plan for the change between two scans whose common background is unknown."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,8 @@ def plan_difference(data: Measurements, before: Measurements, **options: Any) ->
     gains = readings.recorded(nothing + 1) - readings.recorded(nothing)
     noises = [each.noise_std for each in (data, before) if each.noise_std is not None]
     noise_std = np.hypot(noises[0], noises[-1]) / np.abs(gains) if noises else None
+    # A bath would hold the image to a permittivity of 1 or more, but a change has either sign.
+    like = replace(like, permittivity=None)
     change = Measurements(like, (data.values - before.values) / gains, noise_std)
     if not np.nan_to_num(change.values).any():
         raise InputError("the data are the same as `before`: nothing changed")

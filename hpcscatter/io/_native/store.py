@@ -141,6 +141,14 @@ def contents_of_file(path: PathLike) -> str | None:
             return contents_of(entries)
 
 
+def is_converted(path: PathLike) -> bool:
+    """Whether a file holds scattered fields in our own format, and so under our conventions."""
+    if contents_of_file(path) != "measurements":
+        return False
+    with open_entries(path) as entries, blaming(path):
+        return entries.format() is not None and "scattered" in entries
+
+
 def contents_of(entries: Entries) -> str | None:
     """Say what a file holds, by its `format` or else by the names of its arrays."""
     claim = entries.format()
