@@ -21,6 +21,8 @@ BENCHMARKS = {
     "verdicts": "verdicts",
     "instruments": "instruments",
     "media": "media",
+    "strong": "strong",
+    "strong_scenes": "strong",
     "materials": "materials",
     "coverage": "coverage",
     "forward": "forward",

@@ -38,7 +38,11 @@ class Currents:
         receivers = like.detection.field(wavenumber, points)  # type: ignore[union-attr]
         self.incident, self.radiation, self.data = (
             each.astype(np.complex64)
-            for each in (incident, wavenumber**2 * self.grid.cell_volume * receivers, data.values[0])
+            for each in (
+                incident,
+                wavenumber**2 * self.grid.cell_volume * receivers,
+                data.values[0],
+            )
         )
         self._convolution = Convolution(self.grid, wavenumber, [0], [0], np.complex64)
 
@@ -68,7 +72,10 @@ class Currents:
         curvature = weight * energy(self.radiate(direction))
         curvature += energy(a * direction - b * fields) / norm
         length = float(np.vdot(direction, gradient).real) / curvature
-        self.currents, self.fields = self.currents - length * direction, self.fields - length * fields
+        self.currents, self.fields = (
+            self.currents - length * direction,
+            self.fields - length * fields,
+        )
         self._gradient, self._direction = gradient, direction
 
     def _green(self, currents: np.ndarray) -> np.ndarray:
@@ -128,7 +135,9 @@ def contraction_method(data: Measurements) -> list[Medium]:
         return (flat - flat @ right.T @ right.conj()).reshape(currents.shape)
 
     for real, schedule in SCHEDULES:
-        currents = (state.data @ left.conj() / strengths @ right.conj()).reshape(state.incident.shape)
+        currents = (state.data @ left.conj() / strengths @ right.conj()).reshape(
+            state.incident.shape
+        )
         for beta, highest in schedule:
             low = np.maximum.outer(orders, orders) < highest
 

@@ -95,11 +95,16 @@ def random_scene(number: int) -> Truth:
         x, y, radius = anywhere(rng.uniform(0.45, 0.75))
         hole = x, y, radius - rng.uniform(0.18, 0.35), 0
         return discs([(x, y, radius, contrast), hole, (*anywhere(0.2), contrast)])
-    placing, width = rng.uniform(0.5, 0.62) * np.exp(2j * np.pi * rng.random()), rng.uniform(0.1, 0.17)
+    placing, width = (
+        rng.uniform(0.5, 0.62) * np.exp(2j * np.pi * rng.random()),
+        rng.uniform(0.1, 0.17),
+    )
     stroke = placing * np.array(DIGITS[rng.integers(len(DIGITS))])
 
     def digit(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        along = [((x + 1j * y - start) / (end - start), end - start) for start, end in pairwise(stroke)]
+        along = [
+            ((x + 1j * y - start) / (end - start), end - start) for start, end in pairwise(stroke)
+        ]
         distances = [abs(length * (place - np.clip(place.real, 0, 1))) for place, length in along]
         return contrast * (np.min(distances, axis=0) < width)
 
@@ -111,14 +116,19 @@ def finished(peer: Callable[[Measurements], list[Medium]], data: Measurements) -
     start = min(
         peer(data), key=lambda each: relative(hpcscatter.simulate(each, data).values, data.values)
     )
-    return [start, hpcscatter.invert(data, prior="tv", start=start, resolution=FINISHING_NODES).medium]
+    return [
+        start,
+        hpcscatter.invert(data, prior="tv", start=start, resolution=FINISHING_NODES).medium,
+    ]
 
 
 def trial(number: int) -> tuple[list[list[float]], str]:
     """The error and the seconds of each method, and our verdict."""
     truth = Medium.from_function(random_scene(number), SQUARE, 601)
     data = hpcscatter.simulate(truth, LIKE, mesh="spectral:9:9", noise=NOISE, seed=number)
-    seconds, result = kept(f"ours {number}", lambda: timed(lambda: hpcscatter.invert(data, prior="tv")))
+    seconds, result = kept(
+        f"ours {number}", lambda: timed(lambda: hpcscatter.invert(data, prior="tv"))
+    )
     rows = [[result.medium.error(truth), seconds]]
     for name, peer in PEERS.items():
         seconds, images = kept(f"{name} {number}", lambda p=peer: timed(lambda: finished(p, data)))

@@ -13,6 +13,7 @@ variation, takes over for the last steps.
 """
 
 from dataclasses import replace
+from functools import partial
 
 from hpcscatter._errors import InputError
 from hpcscatter._parallel.memory import require_memory
@@ -30,12 +31,15 @@ from hpcscatter.inverse._run.continuation import Continuation
 from hpcscatter.inverse._run.identity import open_checkpoint
 from hpcscatter.inverse._run.material import run_as_favoured
 from hpcscatter.inverse._run.outcome import result_of, with_costs
-from hpcscatter.inverse._run.resuming import restore
+from hpcscatter.inverse._run.resuming import restore, save_stage
 from hpcscatter.inverse._run.tiled import run_tiled
 from hpcscatter.inverse._verdict.findings import before_any_solve
 from hpcscatter.inverse._verdict.fit import Fit, explains_the_data
 from hpcscatter.inverse._verdict.judgement import judge
 from hpcscatter.problem._result import Result
+
+# A start that knows only the first stage's data is given up unless it fits them this much better.
+_ANOTHER_MINIMUM = 0.8
 
 
 def run_plan(
@@ -86,6 +90,11 @@ def _best_continuation(plan: Plan, checkpoint: Checkpoint, team: Team) -> Contin
             continue
         if best:
             log.info("inverting: trying another start: %s", name_of(start))
+            if getattr(start, "from_first_stage", False) and len(run.stages) > 1:
+                run.run(partial(save_stage, run, checkpoint, number), 1)
+                if run.history[0].misfit > _ANOTHER_MINIMUM * best.history[0].misfit:
+                    run.close()
+                    continue
         run = run_as_favoured(run, checkpoint, number)
         best = run if best is None or run.unexplained < best.unexplained else best
         if number + 1 == len(plan.starts) or team.agree(explains_the_data(best)):

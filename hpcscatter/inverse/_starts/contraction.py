@@ -60,6 +60,8 @@ MOST_CURRENTS = 200_000
 class ContractionStart:
     """The best of several solutions of the contraction integral equation; see the module."""
 
+    from_first_stage = True
+
     def __str__(self) -> str:
         return "the contraction integral equation"
 
