@@ -167,8 +167,9 @@ def run(args: argparse.Namespace, team: Team) -> None:
     from hpcscatter._storage.checkpoint import remove_checkpoint
     from hpcscatter.inverse._compile.compiler import plan_inversion
     from hpcscatter.inverse._compile.difference import plan_difference
-    from hpcscatter.io._export import EXPORT_SUFFIXES, export_image, is_export
+    from hpcscatter.io._export import EXPORT_SUFFIXES, export_image
     from hpcscatter.io._native.store import save
+    from hpcscatter.problem._detector import Microscope
 
     display = display_options(args)
     if args.output.suffix.lower() in (".png", ".pdf", ".html", *EXPORT_SUFFIXES):
@@ -205,18 +206,20 @@ def run(args: argparse.Namespace, team: Team) -> None:
     if team.is_root:
         warnings = tuple(map(with_flags, result.warnings))
         result = replace(result, command=args.command_line, warnings=warnings)
-        if is_export(args.output):
-            export_image(result, args.output, Display(unit=args.unit))
-        else:
-            save(result, args.output)
+        save(result, args.output)
         remove_checkpoint(folder)
+        stack = None
+        if isinstance(data.acquisition.detection, Microscope):
+            # The plain suffix could be that of the user's own frames.
+            stack = args.output.with_suffix(".index.tif")
+            export_image(result, stack, Display(unit=args.unit))
         if figure:
             from hpcscatter.plotting._figure import save_figure
 
             save_figure(result, figure, **display)
         print(
             *_summary(result),
-            f"wrote {args.output}" + (f" and {figure}" if figure else ""),
+            "wrote " + " and ".join(str(each) for each in (args.output, figure, stack) if each),
             *(f"warning: {warning}" for warning in result.warnings),
             f"verdict: {result.verdict}",
             sep="\n",

@@ -34,6 +34,7 @@ def test_commands(tmp_path, monkeypatch):
     assert [main(line.split()) for line in COMMANDS] == [0, 0, 0, 0, 2]
 
     assert np.abs(hs.load("predicted.h5").intensity - frames).max() < 0.3 * np.ptp(frames)
+    assert np.array_equal(*map(tifffile.imread, ("result.index.tif", "volume.tif")))
     fitted = hs.load("result.h5").calibration
     assert fitted.illumination.shape == (5, 2) and fitted.focus.shape == (5,)
     with tifffile.TiffFile("volume.tif") as volume:
