@@ -91,7 +91,7 @@ def _on_paths(review: Review) -> Iterator[Finding]:
         real, imag, distance, angle = review.wall.parameters
         yield Finding(
             f"A wall was fitted, {distance:.3g} from the domain's centre "
-            f"at {np.degrees(angle) % 360:.0f}°. It reflects {np.hypot(real, imag):.0%} of the "
+            f"at {round(np.degrees(angle)) % 360}°. It reflects {np.hypot(real, imag):.0%} of the "
             "amplitude."
         )
     if shift := gains.values("phase centre").item():

@@ -39,6 +39,8 @@ class Group(NamedTuple):
         return float(np.sqrt(self.widest[0] / self.owner.precisions[self.where][0]))
 
     def narrow(self, scale: float) -> None:
+        if scale == self.scale:
+            return
         precisions, parameters = self.owner.precisions.copy(), self.owner.parameters.copy()
         precisions[self.where] = self.widest / scale**2 if scale else np.inf
         parameters[self.where] *= scale > 0

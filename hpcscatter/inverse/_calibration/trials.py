@@ -27,19 +27,26 @@ def try_common_factor(
     misfit = objective.misfit
     if gains.direct is not None or len(misfit.active) < 2 or gains.implied().get("spectrum"):
         return
-    fitted = "spectrum" in selection.fitted
-    poor = _is_poor(objective) and selection.evidence("spectrum") > least_evidence(misfit.count)
-    if not misfit.team.agree(fitted or poor):
+    fitted, optimiser = misfit.team.agree("spectrum" in selection.fitted), GaussNewton(objective)
+
+    def is_suspect() -> bool:
+        found = _is_poor(objective) and selection.evidence("spectrum") > least_evidence(
+            misfit.count
+        )
+        return misfit.team.agree(found)
+
+    # The image has its own chance first, or the trial would be credited with that.
+    if not (fitted or (is_suspect() and optimiser.settle(estimate, is_suspect))):
         return
-    earlier, state = replace(estimate), (gains.parameters, gains.precisions)
+    earlier, state = replace(estimate), (gains.precisions, gains.parameters)
     target = misfit.cost() + 2 * misfit.count * np.log(EXPLAINS)
     selection.narrow("strength" if fitted else "spectrum", 1.0)
     objective.prepare(estimate)
-    GaussNewton(objective).settle(estimate, lambda: True)
+    optimiser.settle(estimate, lambda: True)
     # A strength near 1 is more likely the prior's doing.
     large = not fitted or abs(gains.values("strength")[0].item()) > EXPLAINS
     if not misfit.team.agree(misfit.cost() < target and large and misfit.explains):
-        gains.parameters, gains.precisions = state
+        gains.precisions, gains.parameters = state
         vars(estimate).update(vars(earlier))
         objective.prepare(estimate)
 
@@ -52,7 +59,7 @@ def try_wall(
     selection: Selection,
 ) -> None:
     """Try a poor fit with a wall. With the image held, it need only halve the residual's power."""
-    misfit, state = objective.misfit, (gains.parameters, gains.precisions)
+    misfit, state = objective.misfit, (gains.precisions, gains.parameters)
     if not (misfit.team.agree(_is_poor(objective)) and misfit.medium.q.any()):
         return
     # Gains that change with the wavenumber imitate the wall's echoes, and would hide them.
@@ -72,7 +79,7 @@ def try_wall(
         objective.prepare(estimate)
     if not misfit.team.agree(misfit.cost() < target and misfit.explains):
         wall.remove()
-        gains.parameters, gains.precisions = state
+        gains.precisions, gains.parameters = state
         objective.prepare(estimate)
 
 

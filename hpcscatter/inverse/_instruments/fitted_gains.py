@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,7 @@ class FittedGains:
         self.slices = [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]))]
         self.precisions = np.repeat([term.width**-2.0 for term in terms], sizes)
         self._counted = [np.ones(term.shape[1:], bool) for term in terms]
+        self._sets: tuple[Array | None, Any] = None, None
         self.parameters = np.zeros(sum(sizes))
 
     @property
@@ -72,21 +74,21 @@ class FittedGains:
             _summed(measured, term.shape[1:]) > 0 if term.centred is not None else counted
             for term, counted in zip(self.terms, self._counted, strict=True)
         ]
+        self._sets = None, None
         self.parameters = self.parameters
 
     def centre(self, vector: Array) -> Array:
         """The nearest parameters whose means are zero. This is an orthogonal projection."""
+        places, sets, counts = self._centring()
         vector = vector.copy()
-        for first, counted, axis in self._centred(vector):
-            count = np.maximum(counted.sum(axis, keepdims=True), 1)
-            first -= counted * (counted * first).sum(axis, keepdims=True) / count
+        vector[places] -= np.bincount(sets, vector[places])[sets] / counts
         return vector
 
     def centre_diagonal(self, diagonal: Array) -> Array:
         """The diagonal of C D C, for the projection C of `centre` and a diagonal matrix D."""
-        for first, counted, axis in self._centred(diagonal):
-            count = np.maximum(counted.sum(axis, keepdims=True), 1)
-            first += counted * (first.sum(axis, keepdims=True) / count - 2 * first) / count
+        places, sets, counts = self._centring()
+        own = diagonal[places]
+        diagonal[places] += (np.bincount(sets, own)[sets] / counts - 2 * own) / counts
         return np.maximum(diagonal, 0)
 
     def read(self, fields: Array, which: int) -> Array:
@@ -131,12 +133,19 @@ class FittedGains:
             self._step = step, self.centre(step)
         return self._step[1]
 
-    def _centred(self, vector: Array) -> Iterator[tuple[Array, Array, int]]:
-        """Views of the parts of a vector that are centred, with what counts, and the axis."""
-        for term, where, counted in zip(self.terms, self.slices, self._counted, strict=True):
-            if term.centred is not None and self.direct is None and vector[where].any():
-                for kind in term.kinds:
-                    yield vector[where].reshape(term.shape)[kind], counted, term.centred
+    def _centring(self) -> tuple[Array, Array, Array]:
+        """The free parameters that are centred, the set in which each is, and that set's size."""
+        if self._sets[0] is not self.precisions:
+            sets = np.full(len(self.precisions), -1)
+            for term, where, counted in zip(self.terms, self.slices, self._counted, strict=True):
+                if term.centred is not None and self.direct is None:
+                    own = np.arange(where.start, where.stop).reshape(term.shape)
+                    first = np.where(counted, own.min(1 + term.centred, keepdims=True), -1)
+                    sets[where].reshape(term.shape)[list(term.kinds)] = first[list(term.kinds)]
+            places = np.flatnonzero((sets >= 0) & np.isfinite(self.precisions))
+            _, sets, counts = np.unique(sets[places], return_inverse=True, return_counts=True)
+            self._sets = self.precisions, (places, sets, counts[sets])
+        return self._sets[1]
 
     def _free(self) -> Iterator[tuple[Term, slice]]:
         pairs = zip(self.terms, self.slices, strict=True)
@@ -212,5 +221,7 @@ def _at(values: Array, term: Term, which: int) -> Array:
 
 def _summed(values: Array, shape: tuple[int, ...]) -> Array:
     """Sum over the axes on which the shape is 1."""
+    if values.shape == shape:
+        return values
     axes = tuple(axis for axis, size in enumerate(shape) if size == 1 < values.shape[axis])
-    return values.sum(axes, keepdims=True) if axes else values
+    return values.sum(axes, keepdims=True)
