@@ -46,7 +46,7 @@ def held_out_readings(fit: Fit) -> Iterator[Finding]:
             yield Finding(f"{FIT_FAILED}, and the image may be wrong. {text}", "failed")
         elif fit.exceeds(DOUBTFUL):
             yield Finding(text, "doubtful")
-        else:
+        elif all(each.verdict == "fits" for each in fit.findings):
             yield Finding(f"{text} Measurements often leave so much, but it limits the accuracy.")
 
 
