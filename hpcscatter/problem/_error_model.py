@@ -39,7 +39,7 @@ class Dependence:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ErrorModel:
-    """What `learn` and `learn_from_samples` return, and `invert` takes as `errors`.
+    """What `learn` and its two variants return, and `invert` takes as `errors`.
 
     It holds one complex Gaussian mixture for each wavenumber, with a covariance for each source.
     Where held-out samples call for it, it also holds a gain on the modelled field.
@@ -47,7 +47,8 @@ class ErrorModel:
     Attributes:
         acquisition: the set-up that it holds for; without a domain after users' own samples.
         mesh: the mesh whose error it describes; None after users' own samples.
-        truer: the text of the `TruerModel` that stood for the truth, if it is known.
+        truer: the text of the `TruerModel` that stood for the truth, if it is known; "scans" after
+            `learn_from_scans`, whose evidence has only "samples" and "left".
         unexplained: rms of held-out errors, less the gain and their component's mean, over the
             rms field, (W,); NaN after users' own samples without their modelled data.
         evidence: for each wavenumber, JSON values that say how its mixture was chosen:

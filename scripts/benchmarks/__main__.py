@@ -19,6 +19,8 @@ BENCHMARKS = {
     "slab": "files",
     "paper": "paper",
     "verdicts": "verdicts",
+    "harm": "learning",
+    "unseen_target": "learning",
     "instruments": "instruments",
     "media": "media",
     "strong": "strong",
