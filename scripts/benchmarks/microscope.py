@@ -63,7 +63,7 @@ def algae(ranks: int = 2) -> str:
     held = np.flatnonzero(np.hypot(*camera.illumination.T) < 0.215)[3::7]
     frames[:, held] = np.nan
     hs.save(replace(data, intensity=frames), "held.h5")
-    seconds = command("invert", "held.h5", "-o", "algae.h5", "--ranks", ranks)
+    seconds = command("invert", "held.h5", "-o", "algae.h5", "--absorbing", "--ranks", ranks)
     command("simulate", "algae.h5", "--like", "held.h5", "-o", "predicted.h5")
     predicted, measured = (
         each.intensity.reshape(-1, *camera.pixels)[held, 32:-32, 32:-32]
@@ -123,7 +123,7 @@ def large_frame(ranks: int = 2) -> str:
     medium, like = beads(1024, 24)
     like = hs.Measurements(like, intensity=np.ones(like.shape))
     hs.save(hs.simulate(medium, like, noise=0.02), "frames.h5")
-    seconds = command("invert", "frames.h5", "-o", "large.h5", "--ranks", ranks)
+    seconds = command("invert", "frames.h5", "-o", "large.h5", "--absorbing", "--ranks", ranks)
     result = hs.load("large.h5")
     row = [result.settings["tiles"], percent(result.misfit[0]), f"{seconds:.0f} s"]
     header = ["Tiles", "Residual", f"Time on {ranks} rank(s)", "Memory of a rank"]

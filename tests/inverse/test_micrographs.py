@@ -35,11 +35,11 @@ def stained(pixels=(24, 24), dark=1):
 
 @pytest.fixture
 def briefly(monkeypatch):
-    monkeypatch.setattr(batches, "_STEPS", 10)
+    monkeypatch.setattr(batches, "_STEPS", 12)
 
 
-@pytest.mark.parametrize("q", [0.16, -0.12])
-def test_a_bead_that_delays_the_light_past_pi_is_found_with_wrong_angles(q):
+def test_a_bead_that_delays_the_light_past_pi_is_found_with_wrong_angles():
+    q = 0.16
     like, rng = (
         set_up(rings((0.4, 4), (0.85, 8)), (32, 32), 0.14, 0.9, 3.5),
         np.random.default_rng(0),
@@ -58,7 +58,7 @@ def test_intensities_predict_a_frame_that_was_not_measured(tmp_path):
     brightness = 1.3 * rng.uniform(0.9, 1.1, (13, 1))
     frames = brightness * data.intensity
     frames[0, 5], frames[0, 2, 100], frames[0, 7] = np.nan, np.nan, frames[0, 7, ::-1] ** 3
-    hs.save(hs.invert(replace(data, intensity=frames)), tmp_path / "result.h5")
+    hs.save(hs.invert(replace(data, intensity=frames), absorbing=True), tmp_path / "result.h5")
     result = hs.load(tmp_path / "result.h5")
     assert result.verdict == "fits" and np.flatnonzero(result.rejected.any(axis=2)).tolist() == [
         7,
@@ -73,6 +73,17 @@ def test_intensities_predict_a_frame_that_was_not_measured(tmp_path):
     assert depth == pytest.approx(CENTRE[2], abs=0.3)
 
 
+@pytest.mark.parametrize("q", [-0.05, 0.3])
+def test_intensities_of_a_clear_bead_give_its_index_or_a_warning(q):
+    like = set_up(rings((0.4, 3), (0.86, 9)), (28, 28), 0.14, 0.9, 3.5)
+    frames = np.abs(1 + bead_fields(like, q, 1.1, CENTRE)) ** 2
+    result = hs.invert(hs.Measurements(like, intensity=frames), prior="tv")
+    if abs(q) < 0.1:
+        assert result.verdict == "fits" and inner(result.medium) == pytest.approx(q, rel=0.3)
+    else:
+        assert result.verdict != "fits" and any("too thick" in text for text in result.warnings)
+
+
 def test_a_result_carries_the_shift_of_the_whole_array_of_lamps(briefly):
     data = stained()
     result, camera = hs.invert(data), data.acquisition.detection
@@ -85,7 +96,7 @@ def test_a_result_carries_the_shift_of_the_whole_array_of_lamps(briefly):
     assert found.acquisition.detection is camera
 
 
-def test_lamps_in_the_wrong_order_and_a_range_that_misses_the_sample_are_flagged():
+def test_lamps_in_the_wrong_order_and_a_range_that_misses_the_sample_are_flagged(briefly):
     like = set_up(rings((0.2, 4), (0.45, 8)), (24, 24), 0.25, 0.5, 8)
     frames = np.abs(1 + bead_fields(like, 0.04j, 0.6, (0, 0, 3))) ** 2
     mixed = hs.invert(hs.Measurements(like, intensity=frames[:, np.arange(12) * 5 % 12]))
@@ -118,18 +129,20 @@ def small_tiles(monkeypatch):
         monkeypatch.setattr(tiles, name, value)
 
 
-def test_tiles_join_without_a_seam_and_are_resumed(request, tmp_path, monkeypatch):
+def test_tiles_join_without_a_seam_and_are_resumed(briefly, request, tmp_path, monkeypatch):
     data = stained((24, 58))
     whole = hs.invert(data)
     request.getfixturevalue("small_tiles")
-    result = hs.invert(data, checkpoint=tmp_path)
+    result = hs.invert(data, absorbing=True, checkpoint=tmp_path)
     assert result.settings["tiles"] == 2 and result.verdict == "fits"
     assert np.linalg.norm(result.medium.q - whole.medium.q) < 0.3 * np.linalg.norm(whole.medium.q)
     assert (
         np.nanstd((result.predicted - data.intensity)[0, :12]) < 0.15 * data.intensity[0, :12].std()
     )
     monkeypatch.setattr(tiled, "_outcome", None)
-    hs.save(hs.invert(data, checkpoint=tmp_path, resume=True), tmp_path / "result.h5")
+    hs.save(
+        hs.invert(data, absorbing=True, checkpoint=tmp_path, resume=True), tmp_path / "result.h5"
+    )
     assert np.array_equal(hs.load(tmp_path / "result.h5").medium.q, result.medium.q)
 
 

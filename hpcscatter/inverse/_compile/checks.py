@@ -9,7 +9,7 @@ from hpcscatter.forward._volume.rytov import Rytov
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._verdict import cameras, findings, judgement, trials
 from hpcscatter.inverse._verdict.fit import Check
-from hpcscatter.inverse._verdict.micrographs import micrographs
+from hpcscatter.inverse._verdict.micrographs import micrographs, unstated_stain
 from hpcscatter.inverse._verdict.trials import Cause
 from hpcscatter.problem._detector import Camera, Detector
 
@@ -19,6 +19,8 @@ def checks_of(request: Request) -> Iterator[Check]:
     detection = request.data.acquisition.detection
     if request.in_batches:
         yield micrographs
+        if request.absorbs and not (request.absorbing or request.material):
+            yield unstated_stain
         return
     yield findings.set_up
     if request.errors is not None:

@@ -27,9 +27,9 @@ _ONE_SIDED = 0.2
 class ViewBatches:
     """The stage finds an image, and tests it on views held out. The last steps use all views.
 
-    If the start delays the light everywhere, the stage keeps Re q from falling below zero, which
-    fills the cone of frequencies that no view sees. The last steps lift that bound again, so
-    that the data can overrule it.
+    If the sample seems denser than its medium, or less dense, the stage keeps Re q so, which
+    fills the cone of frequencies that no view sees. The last steps lift that bound again, so that the data
+    can overrule it.
     """
 
     def __init__(self, objective: Objective) -> None:
@@ -42,7 +42,7 @@ class ViewBatches:
         frames, rng = self._frames, np.random.default_rng(self._objective.seed)
         views = rng.permutation(np.flatnonzero(frames.used))
         count = min(-(-len(views) // _HELD_OUT), BATCH, len(views) - 1)
-        sign = frames.team.agree(sign_of(estimate.image[0].sum(axis=0)))
+        sign = frames.team.agree(self._sign(estimate, views[count:]))
         self._descend(estimate, views[count:], sign, _CALIBRATIONS[0], "finding a first image")
         q, fit, tested = contrast_of(estimate.image), frames.fit, views[:count]
         self._set_aside(q)
@@ -61,6 +61,18 @@ class ViewBatches:
         misfit.data = np.where(frames.used[:, None], misfit.data, np.nan)
         misfit.likelihoods[0].observe(misfit.data[0], None)
 
+    def _sign(self, estimate: Estimate, views: Array) -> int:
+        """That of the start's delays. With no start, that of the peaks after a few free steps."""
+        if estimate.image.any():
+            return sign_of(estimate.image[0].sum(axis=0))
+        estimate.image = self._descent(0).run(estimate.image, views, _STEPS // 6, 0)
+        return int(np.sign(np.sum(estimate.image[0] ** 3)))
+
+    def _descent(self, sign: int) -> Descent:
+        objective, least = self._objective, self._misfit.likelihoods[0].least
+        assert objective.prior.rough is not None
+        return Descent(self._frames, objective.space, objective.prior.rough, sign, least)
+
     def _descend(
         self, estimate: Estimate, views: Array, sign: int, parts: tuple[float, ...], doing: str
     ) -> None:
@@ -76,9 +88,7 @@ class ViewBatches:
                     self._set_aside(q)
                 frames.calibrate(q)
 
-        assert objective.prior.rough is not None
-        least = self._misfit.likelihoods[0].least
-        descent = Descent(frames, objective.space, objective.prior.rough, sign, least)
+        descent = self._descent(sign)
         estimate.image = descent.run(estimate.image, views, steps, objective.seed, between)
         estimate.steps += steps
         estimate.tv_weight = descent.weight

@@ -16,6 +16,8 @@ from hpcscatter.problem._result import FIT_FAILED
 _DOUBTFUL, _FAILED = 0.1, 0.5
 # An image is cut off if a first or last slice has this part of the strongest one's rms.
 _CUT_OFF = 0.5
+# The image of a clear sample absorbs less than this part of the light.
+_STAINED = 0.4
 
 
 def micrographs(fit: Fit) -> list[Finding]:
@@ -47,6 +49,20 @@ def micrographs(fit: Fit) -> list[Finding]:
             listed = ", ".join(map(str, np.flatnonzero(views)))
             notes.append(f"{views.sum()} frame(s) were set aside, since they {why}: {listed}.")
     return [_on_the_prediction(lamps), *_on_the_depth(medium), *map(Finding, notes)]
+
+
+def unstated_stain(fit: Fit) -> list[Finding]:
+    """Intensities cannot tell light that was absorbed from light that missed the pupil."""
+    medium, wavenumber = fit.medium, fit.plan.data.acquisition.wavenumbers[0]
+    depths = wavenumber * medium.grid.spacing[0] * medium.q.imag.sum(axis=0)
+    if (absorbed := -np.expm1(-depths.max())) < _STAINED:
+        return []
+    text = (
+        f"The image absorbs up to {absorbed:.0%} of the light. If the sample is stained, say so "
+        "with `absorbing=True`. If it is clear, it is too thick to be imaged from intensities, "
+        "and the image is wrong."
+    )
+    return [Finding(text, "doubtful")]
 
 
 def _on_the_prediction(lamps: Lamps) -> Finding:
