@@ -28,6 +28,8 @@ BATCH = 8
 _ANGLE_DEVIATION, _FOCUS_DEVIATION = 0.05, 0.5
 # The step of the finite difference by an angle, in those deviations.
 _STEP = 0.04
+# So many random pairs of views show how they overlap.
+_PAIRS = 200
 
 
 class Levels(NamedTuple):
@@ -90,16 +92,13 @@ class Frames:
             )
         self.fit = Levels(*np.full((4, len(values)), np.nan))
 
-        directions = camera.directions[self.used]
-        # The change of a pixel for a unit change of the contrast at a node.
-        area = np.sqrt(np.prod(grid.spacing[1:])) / camera.pixel_size
-        self.slope = float(area * wavenumber * grid.spacing[0] / 2 * np.mean(1 / directions[:, 2]))
-        # Below this frequency, two views' shadows of a slice overlap throughout the depth.
-        spread = np.sqrt(np.var(directions[:, :2] / directions[:, 2:], axis=0).sum())
-        shared = np.pi / max(grid.domain.sides[2] * spread, camera.pixel_size)
-        modes = (np.pi / camera.pixel_size * np.arange(count) / count for count in camera.pixels)
-        frequency = np.hypot(*np.ix_(*modes))
-        self._filter = ((frequency + shared) / (frequency + BATCH * shared)).astype(np.float32)
+        secants = 1 / camera.directions[:, 2]
+        # The change of a pixel for a unit change of the contrast at a node, in a typical view.
+        area, typical = np.sqrt(np.prod(grid.spacing[1:])), secants[self.used].mean()
+        self.slope = float(area / camera.pixel_size * wavenumber * grid.spacing[0] / 2 * typical)
+        # A steeper view responds more, and would overshoot.
+        self._weights = np.minimum(typical / secants, 1) ** 2
+        self._filter = 1 / _overlap(camera.of_sources(self.used), grid.domain.sides[2])
 
     @property
     def gains(self) -> Array:
@@ -139,8 +138,8 @@ class Frames:
             found[:, slot] = signal, power.mean(), level, _white_part(power), best
             if descend:
                 # A view that fits far worse than most counts for less.
-                weights = min(1.0, float(2 * typical / max(level, 1e-30))) * self._trust[view]
-                weights = weights * fft.idctn(self._filter * modes, norm="ortho")
+                weight = float(self._weights[view] * min(1, 2 * typical / max(level, 1e-30)))
+                weights = weight * fft.idctn(self._filter * modes, norm="ortho") * self._trust[view]
                 beam.add_transposed((weights * self._phases(field)).conj(), total)
         *levels, gains = self.team.sum(found)
         if self._refits:
@@ -213,6 +212,22 @@ class Frames:
     def _phases(self, field: Array) -> Array | float:
         """The derivative of `_read`, transposed."""
         return 1.0 if self.phased else field / np.maximum(np.abs(field), np.float32(1e-6))
+
+
+def _overlap(camera: Microscope, depth: float) -> Array:
+    """How many views of a batch see the same part of the image, for each cosine mode of a frame.
+
+    Two views do while their shadows of a mode stay in step throughout the depth.
+    """
+    slopes, rng = camera.directions[:, :2] / camera.directions[:, 2:], np.random.default_rng(0)
+    pairs = rng.permuted(np.tile(np.arange(len(slopes)), (_PAIRS, 1)), axis=1)[:, [0, -1]]
+    rows, columns = (np.arange(n, dtype=np.float32) / n for n in camera.pixels)
+    shared = np.zeros((2, *camera.pixels), np.float32)
+    for x, y in (2 * depth / camera.pixel_size * np.subtract(*slopes[pairs.T])).tolist():
+        # A cosine mode holds the waves along both diagonals.
+        for total, sign in zip(shared, (1, -1), strict=True):
+            total += 1 / (1 + np.abs(np.add.outer(y * rows, sign * x * columns)))
+    return 1 + (BATCH - 1) / _PAIRS * shared.max(axis=0)
 
 
 def _white_part(power: Array) -> float:

@@ -27,9 +27,9 @@ _ONE_SIDED = 0.2
 class ViewBatches:
     """The stage finds an image, and tests it on views held out. The last steps use all views.
 
-    If the sample seems denser than its medium, or less dense, the stage keeps Re q so, which
-    fills the cone of frequencies that no view sees. The last steps lift that bound again, so that the data
-    can overrule it.
+    If the sample seems denser than its medium, or less dense, the stage keeps Re q so. That fills
+    the cone of frequencies that no view sees. The last steps lift the bound again, so that the
+    data can overrule it.
     """
 
     def __init__(self, objective: Objective) -> None:
