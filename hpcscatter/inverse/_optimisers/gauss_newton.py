@@ -50,6 +50,8 @@ _SETTLED_PHASE = 0.6
 # The whole Jacobian pays if H exceeds its diagonal by this factor, in some direction that so many
 # power iterations find.
 _FAR_FROM_DIAGONAL, _POWER_ITERATIONS = 8.0, 4
+# Steps that end with this much of the data unexplained need another start, and not more effort.
+_LOST = 0.25
 # Of ADMM, for each product with H. A rough prior takes many products, so it needs fewer in each.
 _ITERATIONS, _ROUGH_ITERATIONS = 15, 8
 # A rough prior is weighted for the image that this part of the last step, taken again, would give.
@@ -92,26 +94,38 @@ class GaussNewton:
         return outcome.size * following < _SETTLED_PHASE
 
     def finish(self, estimate: Estimate, *, sharp: bool) -> None:
-        effort = SHARP if sharp else FINAL
-        if self._objective.prior.sharp and not sharp:
-            effort = BEFORE_SHARP
-        elif self._needs_whole_jacobian(estimate):
-            effort = WHOLE
+        objective, misfit = self._objective, self._misfit
+        if objective.prior.sharp and not sharp:
+            self._descend(estimate, BEFORE_SHARP, sharp)
+            return
+        objective.prepare(estimate, FINAL.staleness)
+        small = not self.each_part and self._agree(is_affordable(misfit))
+        if not (small and self._is_far_from_diagonal(estimate)):
+            settled = self._descend(estimate, SHARP if sharp else FINAL, sharp)
+            if not small or self._agree(max(map(misfit.unexplained, misfit.active)) > _LOST):
+                return
+            # H outweighs the prior as the fit improves, so the diagonal may prove poor only now.
+            if settled and not self._is_far_from_diagonal(estimate):
+                return
+        if self._agree(is_affordable(misfit)):
+            self._descend(estimate, WHOLE, sharp)
+
+    def _descend(self, estimate: Estimate, effort: Effort, sharp: bool) -> bool:
+        """Take the steps of one last phase, and return whether the objective settled."""
         # An exact step can afford to trust the edges of the smooth image. Others first find theirs.
-        guide = estimate.image if effort.whole else None
+        guide, settled = estimate.image if effort.whole else None, False
         for number in range(effort.steps):
             self._objective.prepare(estimate, effort.staleness)
             before = estimate.image
-            if self.step(estimate, effort, sharp=sharp, guide=guide).gain < effort.settled:
+            gain = self.step(estimate, effort, sharp=sharp, guide=guide).gain
+            if settled := gain < effort.settled:
                 break
             guide = estimate.image + _MOMENTUM * (number > 0) * (estimate.image - before)
         self._splitting = None
+        return settled
 
-    def _needs_whole_jacobian(self, estimate: Estimate) -> bool:
+    def _is_far_from_diagonal(self, estimate: Estimate) -> bool:
         objective, misfit = self._objective, self._misfit
-        objective.prepare(estimate, FINAL.staleness)
-        if self.each_part or not self._agree(is_affordable(misfit)):
-            return False
         diagonal = misfit.curvature([objective.seed, estimate.steps]).whole
         diagonal = diagonal + 1 / objective.prior.gaussian(estimate).variances
         modes = to_modes(misfit.gradient()) / diagonal
