@@ -11,6 +11,9 @@ from hpcscatter.forward._engine import Cost, Engine
 from hpcscatter.forward._tasks import costs_of, shares_of
 from hpcscatter.inverse._compile.windows import LOOSEST
 from hpcscatter.inverse._instruments.view_recentring import ACCURATE_VIEWS
+from hpcscatter.inverse._model.frames import BATCH
+from hpcscatter.inverse._model.tiles import bytes_for
+from hpcscatter.inverse._optimisers.batches import passes_in_a_phase
 from hpcscatter.inverse._posterior.laplace import MOST_MODES
 from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._detector import Detector
@@ -60,6 +63,7 @@ class Footprint:
 
     Attributes:
         windowed: whether each stage drops those before it.
+        batched: whether the steps take batches of a microscope's views.
         pixels: the real numbers in an image.
         group: the ranks in each of the `workers`.
     """
@@ -74,6 +78,7 @@ class Footprint:
     sharp: bool = False
     adapt: bool = False
     uncertainty: bool = False
+    batched: bool = False
 
     @cached_property
     def costs(self) -> list[Cost]:
@@ -92,6 +97,8 @@ class Footprint:
     def bytes(self, *, sparing: bool = False) -> float:
         """If `sparing`, only one map is kept at a time, which error bars do not allow."""
         (count, sources, _), costs = self.acquisition.shape, self.costs
+        if self.batched:
+            return bytes_for(math.prod(self.acquisition.shape), costs[0].unknowns)
         if self.windowed and not self.uncertainty:
             each = [cost.bytes(math.ceil(sources / self.workers), self.group) for cost in costs]
             total = max(sum(each[which] for which in stage) for stage in self.stages)
@@ -109,6 +116,9 @@ class Footprint:
 
     def seconds(self) -> list[float]:
         """Of each stage, of the final steps, of those with a rough prior, and of the last check."""
+        if self.batched:
+            passes = passes_in_a_phase(self.acquisition.shape[1]) / min(self.workers, BATCH)
+            return [passes * self.costs[0].source_seconds, 0.0] * 2
         used: list[int] = []
         times = []
         for stage in self.stages:

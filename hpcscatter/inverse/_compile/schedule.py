@@ -54,6 +54,7 @@ def footprint_of(plan: Plan, workers: int, group: int) -> Footprint:
         workers=workers,
         group=group,
         sharp=request.sharp,
+        batched=request.in_batches,
         adapt=request.adapts,
         uncertainty=bool(request.uncertainty or request.mcmc),
     )

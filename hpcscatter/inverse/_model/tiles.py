@@ -13,9 +13,10 @@ from hpcscatter.problem._detector import Microscope
 from hpcscatter.problem._geometry import Grid
 from hpcscatter.problem._measurements import Measurements
 
-# The most readings and nodes, together, of a frame that is imaged whole, and of a tile. An
-# inversion takes about 160 bytes for each. They are fixed, so the image is the same anywhere.
+# The most readings and nodes, together, of a frame that is imaged whole, and of a tile. They
+# are fixed, so the image is the same anywhere.
 _MOST_WHOLE, _MOST_IN_TILE = 9e6, 3.5e6
+_BYTES_EACH = 170.0
 # Neighbours share at least this many pixels, and more if light crosses more within the sample.
 _LEAST_OVERLAP = 24
 
@@ -66,6 +67,13 @@ class Tile(NamedTuple):
                 shares[start] = np.clip(inside, 0, np.ptp(offsets)) ** 3
             sides.append(shares[self[axis].start] / sum(shares.values()))
         return np.outer(*sides).astype(np.float32)
+
+
+def bytes_for(readings: int, nodes: int) -> float:
+    """The memory of a rank: that of the whole frame's inversion, or of a tile's and the result."""
+    if readings + nodes <= _MOST_WHOLE:
+        return _BYTES_EACH * (readings + nodes)
+    return _BYTES_EACH * _MOST_IN_TILE + 24 * nodes + 16 * readings
 
 
 def tiles_of(data: Measurements, grid: Grid) -> tuple[Tile, ...]:

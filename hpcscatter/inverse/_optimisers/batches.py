@@ -77,7 +77,7 @@ class ViewBatches:
         self, estimate: Estimate, views: Array, sign: int, parts: tuple[float, ...], doing: str
     ) -> None:
         objective, frames = self._objective, self._frames
-        steps = max(_STEPS, _PASSES * len(views) // BATCH)
+        steps = _steps_for(len(views))
         progress = Progress("inverting", steps)
 
         def between(q: Array, step: int) -> None:
@@ -104,6 +104,15 @@ class ViewBatches:
         views = np.flatnonzero(frames.used & ~np.isnan(frames.fit.signal))
         left = frames.fit.residual[views] / np.maximum(frames.fit.signal[views], 1e-30)
         return frames.team.agree(views[left > max(_UNEXPLAINED, _TIMES * np.median(left))])
+
+
+def _steps_for(views: int) -> int:
+    return max(_STEPS, _PASSES * views // BATCH)
+
+
+def passes_in_a_phase(views: int) -> float:
+    """Through the slices, of one view each. A gradient takes three, and so does a lamp's fit."""
+    return 3 * (_steps_for(views) * min(views, BATCH) + len(_CALIBRATIONS[0]) * views)
 
 
 def sign_of(values: Array) -> int:

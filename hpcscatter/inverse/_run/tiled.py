@@ -18,7 +18,7 @@ from hpcscatter._storage.atomic import PathLike
 from hpcscatter._storage.checkpoint import Checkpoint
 from hpcscatter.forward._slices.engine import band_limited
 from hpcscatter.inverse._compile.request import MEDIA
-from hpcscatter.inverse._model.tiles import Tile
+from hpcscatter.inverse._model.tiles import Tile, bytes_for
 from hpcscatter.inverse._plan import Plan
 from hpcscatter.inverse._run.outcome import with_costs
 from hpcscatter.inverse._verdict.fit import Verdict
@@ -36,7 +36,7 @@ Outcome = dict[str, Array]
 def run_tiled(plan: Plan, folder: PathLike | None, resume: bool, team: Team) -> Result:
     """Each tile fits its own lamps, whose angles vary across a wide frame. Collective."""
     camera, tiles = cast(Microscope, plan.data.acquisition.detection), plan._tiles
-    size = 24 * math.prod(plan.grid.shape) + 2 * plan.data.values.nbytes
+    size = bytes_for(plan.data.values.size, math.prod(plan.grid.shape))
     require_memory(size, team, "the image of the whole frame")
     checkpoint = Checkpoint(folder, _identity(plan), team, resume=resume)
     kind = np.complex64 if np.iscomplexobj(plan.data.values) else np.float32

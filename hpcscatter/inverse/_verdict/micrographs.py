@@ -29,7 +29,7 @@ def micrographs(fit: Fit) -> list[Finding]:
     focus, gains = (frames.camera.focus - camera.focus)[frames.used], frames.gains[frames.used]
     notes = [
         f"The image resolves periods down to {across:.3g} across the axis and {along:.3g} along "
-        "it. The depth of broader features rests on the prior.",
+        "it. The depth and the contrast of broader features rest on the prior.",
         f"The lamps were fitted: their apertures moved by {np.sqrt(np.mean(moved**2)):.2g} rms, "
         f"their brightness varies by {2 * np.abs(gains).std() / np.abs(gains).mean():.1%}, and the "
         f"focus by {focus.std():.2g}.",
