@@ -36,7 +36,8 @@ def _suits_contraction(request: Request) -> bool:
     """It solves the scalar equation for itself, so an engine of the user's must not differ."""
     acquisition = request.data.acquisition
     return (
-        acquisition.physics == "scalar"
+        acquisition.dimension == 2
+        and acquisition.physics == "scalar"
         and request.engine is None
         and isinstance(acquisition.detection, Points | MovingPoints | FarField)
         and currents_of(acquisition, request.informative[0]) <= MOST_CURRENTS

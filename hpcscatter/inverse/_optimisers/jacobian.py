@@ -17,6 +17,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import fft, linalg
 
+from hpcscatter._parallel.memory import memory_per_rank
 from hpcscatter.forward._elements.antennas import are_transceivers
 from hpcscatter.forward._elements.engine import FiniteElements
 from hpcscatter.forward._elements.forward_map import ElementMap
@@ -27,16 +28,16 @@ from hpcscatter.inverse._model.modes import from_modes, to_modes
 from hpcscatter.problem._antennas import FarField, Points
 from hpcscatter.problem._arrays import Array
 
-# The most real rows, and the most entries in all of them. A step then takes a few seconds, and
-# under 1 GiB on each rank.
-_MOST_ROWS, _MOST_ENTRIES = 4096, 30_000_000
+# The most real rows, and the most entries in all of them. A step then takes about 15 seconds on
+# one core. 32 transceivers at six frequencies fit.
+_MOST_ROWS, _MOST_ENTRIES = 6200, 45_000_000
 # Rows are taken to the image's modes this many at a time.
 _ROWS_AT_ONCE = 128
 _PROBES = 4
 
 
 def is_affordable(misfit: Misfit) -> bool:
-    """Whether `WholeJacobian` can be formed for the wavenumbers in use."""
+    """Whether `WholeJacobian` can be formed for the wavenumbers in use. Collective."""
     acquisition, engine = misfit.operator.acquisition, misfit.operator.engine
     if not (
         isinstance(engine, FiniteElements)
@@ -51,7 +52,10 @@ def is_affordable(misfit: Misfit) -> bool:
         for which, task in zip(misfit.active, tasks, strict=True)
     ]
     entries = np.dot(rows, [engine.cost(task).unknowns for task in tasks])
-    return bool(sum(rows) <= _MOST_ROWS and entries <= _MOST_ENTRIES)
+    if sum(rows) > _MOST_ROWS or entries > _MOST_ENTRIES:
+        return False
+    # The rows and the Gram matrix are each held twice while the ranks exchange them.
+    return bool(16 * (entries + sum(rows) ** 2) < memory_per_rank(misfit.team))
 
 
 class WholeJacobian:

@@ -1,4 +1,4 @@
-"""A first image of a strong scatterer, from one wavenumber and with no first guess.
+"""A first image of a strong scatterer, in 2D, from one wavenumber and with no first guess.
 
 The currents w = qu of each source are unknowns beside q, and need only nearly obey the wave
 equation. It is written in the contraction form of Zhong, Lambert, Lesselier and Chen (IEEE Trans.
@@ -53,7 +53,7 @@ _LARGEST_CONTRAST = 8.0
 _WORTH_A_RUN = 0.7
 _NODES_PER_WAVELENGTH, _FEWEST_NODES = 8, 16
 # The most currents, nodes times sources. The whole search then takes about a minute on one core.
-MOST_CURRENTS = 200_000
+MOST_CURRENTS = 120_000
 
 
 @dataclass(frozen=True)
@@ -110,8 +110,8 @@ def _grid(acquisition: Acquisition, which: int) -> Grid:
 
 
 def _some_sources(acquisition: Acquisition, which: int) -> slice:
-    """The domain holds about (κL)^(dimension − 1) distinct incident waves."""
-    distinct = max(_radians(acquisition, which), _FEWEST_NODES) ** (acquisition.dimension - 1)
+    """The domain holds about κL distinct incident waves."""
+    distinct = max(_radians(acquisition, which), _FEWEST_NODES)
     return slice(None, None, max(1, int(acquisition.shape[1] / distinct)))
 
 
