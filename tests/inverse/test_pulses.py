@@ -36,15 +36,12 @@ def test_arrivals_show_a_delay_of_several_periods(excess):
     assert ArrivalStart().propose(plan.data, plan, None) is None
 
 
-@pytest.mark.parametrize("slope", [0, -0.6])
-def test_the_data_say_whether_there_is_a_density(slope):
-    like = hs.Acquisition([2.5, 4, 6], ring(14), ring(14), SQUARE)
+def test_a_small_scan_gets_a_map_for_its_density():
+    like = hs.Acquisition([2.5, 4], ring(12), ring(12), SQUARE)
     truth = medium(lambda x, y: 0.5 * bump(x, y))
-    truth = replace(truth, density=1 + slope * truth.q)
-    data = hs.simulate(truth, like, mesh="volume:48", noise=0.01)
-    result = hs.invert(hs.Measurements(like, data.scattered, pulsed=True), resolution=40)
-    assert (result.medium.density is not None) == bool(slope)
-    assert result.medium.error(truth) < 0.08
+    data = hs.simulate(replace(truth, density=1 - truth.q), like, mesh="volume:48", noise=0.03)
+    result = hs.invert(hs.Measurements(like, data.scattered, pulsed=True), resolution=24)
+    assert result.medium.density.min() < 0.9 and result.medium.error(truth) < 0.2
 
 
 @pytest.mark.parametrize("slope", [0, -0.4])

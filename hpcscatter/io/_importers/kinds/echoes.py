@@ -9,16 +9,20 @@ import numpy as np
 from hpcscatter._parallel.team import Team
 from hpcscatter.io._containers.entries import Entry
 from hpcscatter.io._importers.kinds.spectra import QUIET, Window, boxes, joined, read_samples
+from hpcscatter.io._importers.kinds.survey import distances, unobstructed
+from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._arrays import Array
 
 # The pulse lasts while it exceeds this part of its peak. An echo must have twice as much,
 _FAINT = 0.01
 # and this many times the range of the noise.
 _ABOVE_NOISE = 3.0
+# Channels are alike at a crest if all but this part of them have the second part of their median.
+_FEW, _ALIKE = 0.1, 0.8
 # Travel times over those of the stated speed: the least in any object, and the most in water.
 _EARLIEST, _LATEST = 0.5, 1.05
 # A pulse is cut into this many segments, and the whole scan into at most the second number.
-_SEGMENTS_OF_PULSE, _MOST_SEGMENTS = 4, 2**24
+_SEGMENTS_OF_PULSE, _MOST_SEGMENTS = 8, 2**24
 
 
 def pulse_span(traces: Array, travel: Array) -> tuple[float, float] | None:
@@ -38,23 +42,39 @@ def pulse_span(traces: Array, travel: Array) -> tuple[float, float] | None:
     offsets = np.arange(samples) - samples // 2
     places = (np.round(travel + lag).astype(int)[:, None] + offsets) % samples
     aligned = np.take_along_axis(envelopes / envelopes.max(axis=1, keepdims=True), places, 1)
-    # An echo comes at another lag in each channel, so the median has none.
-    pulse = np.median(aligned, axis=0)
-    quiet = offsets[pulse < max(_FAINT, _ABOVE_NOISE * np.quantile(pulse, QUIET))]
-    if pulse[samples // 2] < 0.5 or not (quiet.size and quiet[0] < 0 < quiet[-1]):
+    # An echo differs from channel to channel, while the pulse and its ringing are alike in all.
+    weak, typical = np.quantile(aligned, [_FEW, 0.5], axis=0)
+    floor = max(_FAINT, _ABOVE_NOISE * np.quantile(aligned, QUIET))
+    rises = np.diff(typical, prepend=np.inf) > 0
+    crests = (typical > floor) & rises & ~np.roll(rises, -1)
+    own = offsets[(crests & (weak > _ALIKE * typical)) | (offsets == 0)]
+    troughs = offsets[(typical <= floor) | (~rises & np.roll(rises, -1) & (typical < 0.5))]
+    before, after = troughs[troughs < own[0]], troughs[troughs > own[-1]]
+    if typical[samples // 2] < 0.5 or not (before.size and after.size):
         return None
-    return lag + quiet[quiet < 0].max(), lag + quiet[quiet > 0].min()
+    return lag + before[-1], lag + after[0]
 
 
-def find_window(
-    name: str, traces: Entry, travel: Array, span: tuple[float, float], team: Team, *, empty: bool
-) -> Window | None:
-    """The window that mutes crosstalk and, if the scan is `empty`, echoes; None if it has none.
+def find_windows(
+    name: str,
+    traces: Entry,
+    like: Acquisition,
+    pace: float,
+    span: tuple[float, float],
+    team: Team,
+    *,
+    empty: bool,
+) -> tuple[Window, Window] | None:
+    """The windows that mute crosstalk and, if the scan is `empty`, echoes; None if it has none.
+
+    The first mutes all of them. The second spares the object's own echoes in the channels that
+    pass it by, where subtracting the water shot removes the tank's.
 
     Args:
-        travel: the direct wave's time in each channel, (S, R).
+        pace: the samples in which a wave travels one unit of length.
         span: that of `pulse_span`.
     """
+    travel = pace * distances(like.sources, like.receivers)
     samples = traces.shape[2]
     step = max((span[1] - span[0]) / _SEGMENTS_OF_PULSE, travel.size * samples / _MOST_SEGMENTS)
     step = int(np.ceil(step))
@@ -62,7 +82,7 @@ def find_window(
     starts, travel = step * np.arange(ranges.shape[2]), travel[..., None]
     direct = starts + 2 * step > span[0] + _EARLIEST * travel
     if empty:
-        direct &= starts - step < span[1] + _LATEST * travel
+        direct &= starts < span[1] + _LATEST * travel
     with np.errstate(invalid="ignore"):
         peak = np.max(ranges, axis=2, where=direct, initial=0, keepdims=True)
         noise = np.quantile(ranges, QUIET, axis=2, keepdims=True)
@@ -73,7 +93,11 @@ def find_window(
     muted = loud.copy()
     muted[..., 1:] |= loud[..., :-1]
     muted[..., :-1] |= loud[..., 1:]
-    return Window(direct | ~muted, step)
+    strict, domain = Window(direct | ~muted, step), domain_of(like)
+    legs = [distances(each, domain.centre[None])[:, 0] for each in (like.sources, like.receivers)]
+    latest = span[1] + pace * (np.add.outer(*legs) + domain.longer_side)[..., None]
+    spared = unobstructed(like)[..., None] & (span[0] + travel < starts) & (starts < latest)
+    return strict, Window(strict.kept | spared, step)
 
 
 def _ranges(name: str, traces: Entry, step: int, team: Team) -> Array:

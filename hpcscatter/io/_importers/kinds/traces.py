@@ -1,6 +1,7 @@
 """Time traces of a pulsed scanner, which become fields at some frequencies of the pulse."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,18 +10,18 @@ from hpcscatter._parallel.team import Team
 from hpcscatter._progress import log
 from hpcscatter.io._containers.entries import Entries, Entry, check_size
 from hpcscatter.io._importers.kinds.calibration import ideal_incident
-from hpcscatter.io._importers.kinds.echoes import find_window, pulse_span
+from hpcscatter.io._importers.kinds.echoes import find_windows, pulse_span
 from hpcscatter.io._importers.kinds.fields import read_scalar, read_set_up, wavenumbers_within
 from hpcscatter.io._importers.kinds.spectra import (
     QUIET,
-    Spectra,
     Window,
     noise_power,
     read_samples,
     transform,
     unclipped,
 )
-from hpcscatter.io._importers.kinds.survey import Survey, distances, survey, unobstructed
+from hpcscatter.io._importers.kinds.survey import distances
+from hpcscatter.io._importers.kinds.water_shot import Fields, with_water_shot, without_water_shot
 from hpcscatter.io._importers.options import Options, Scan, naming
 from hpcscatter.io._native.measurements import read_labels
 from hpcscatter.problem._acquisition import Acquisition
@@ -76,72 +77,46 @@ def read_traces(scan: Scan, team: Team) -> Measurements:
     hertz = frequencies[bins] / options.units.seconds if options.units else None
     acquisition = replace(set_up, wavenumbers=spectrum[bins], frequencies=hertz)
     check_size("the field", acquisition.shape)
-    window = found = None
-    if fixed := all(isinstance(each, Points) for each in (set_up.illumination, set_up.detection)):
-        travel = distances(set_up.sources, set_up.receivers) / speed * frequencies[1] * samples
-        # The water shot, if there is one.
-        name, entry = list(scans.items())[-1]
-        if span := pulse_span(sampled[-1], travel.ravel()[channel]):
-            window = find_window(name, entry, travel, span, team, empty=len(scans) > 1)
-    spectra = _spectra(scans, bins, window, apart, team)
-    if fixed:
-        found = survey(acquisition, spectra[-1].values, len(scans) > 1 or unobstructed(acquisition))
-    if window and len(scans) > 1 and not found:
-        # A body stood in the reference scan, and the echoes may be its own.
-        window, spectra = None, _spectra(scans, bins, None, apart, team)
-    if window:
-        muted = 100 * (1 - window.kept.mean())
-        log.info("traces: muted %.2g%% of the samples, which hold crosstalk or echoes", muted)
-    lost = np.any([np.isnan(each.values[0]) for each in spectra], axis=0) & apart
-    clipped = np.any([each.clipped for each in spectra], axis=0) & apart
+    clipped, lost = np.zeros((2, *channels), bool)
+
+    def spectra(name: str, window: Window | None = None) -> Array:
+        found = transform(name, scans[name], bins, window, team)
+        clipped[...] |= found.clipped & apart
+        lost[...] |= np.isnan(found.values[0]) & apart
+        found.values[:, ~apart] = np.nan
+        return found.values
+
+    # The water shot, if there is one.
+    (name, entry), empty = list(scans.items())[-1], len(scans) > 1
+    if all(isinstance(each, Points) for each in (set_up.illumination, set_up.detection)):
+        pace = frequencies[1] * samples / speed
+        travel = pace * distances(set_up.sources, set_up.receivers)
+        span = pulse_span(sampled[-1], travel.ravel()[channel])
+        windows = span and find_windows(name, entry, set_up, pace, span, team, empty=empty)
+        if empty:
+            fields = with_water_shot(acquisition, spectra, windows)
+        else:
+            fields = without_water_shot(acquisition, spectra, windows and windows[0])
+    elif empty:
+        fields = Fields(acquisition, spectra("traces") - (water := spectra(name)), water)
+    else:
+        fields = Fields(acquisition, spectra("traces"))
     log.info(
         "traces: %d frequencies from %.4g to %.4g; left out %d clipped and %d silent channel(s)",
         *(len(bins), *frequencies[bins[[0, -1]]], clipped.sum(), (lost & ~clipped).sum()),
     )
-    total, incident = spectra[0].values, spectra[-1].values
-    if found:
-        acquisition = _moved(acquisition, found)
-        if len(spectra) > 1:
-            incident *= _warming(acquisition, total, found)
-    # One factor takes out the pulse's spectrum. The inversion fits what is left for each element.
-    scale = _pulse(acquisition, incident)[:, None, None]
-    for each in spectra:
-        each.values[...] /= scale
-    labels = {**read_labels(entries), "pulsed": True}
-    if len(spectra) == 1:
-        return Measurements(acquisition, total=total, **labels)
-    total -= incident
-    return Measurements(acquisition, total, incident=incident, **labels)
+    return _measurements(fields, {**read_labels(entries), "pulsed": True})
 
 
-def _spectra(
-    scans: dict[str, Entry], bins: Array, window: Window | None, apart: Array, team: Team
-) -> list[Spectra]:
-    spectra = [transform(name, entry, bins, window, team) for name, entry in scans.items()]
-    for each in spectra:
-        each.values[:, ~apart] = np.nan
-    return spectra
-
-
-def _moved(acquisition: Acquisition, found: Survey) -> Acquisition:
-    moves = np.linalg.norm(found.sources - acquisition.sources, axis=1)
-    if moves.any():
-        size = np.sqrt(np.mean(moves**2))
-        log.info("traces: the direct waves put the elements %.2g from their stated places", size)
-    return replace(acquisition, sources=found.sources, receivers=found.receivers)
-
-
-def _warming(acquisition: Acquisition, total: Array, water: Survey) -> Array | float:
-    """The factor that brings the water shot to the speed that the water had in the other scan."""
-    later = survey(acquisition, total, unobstructed(acquisition), movable=False)
-    change = later.stretch - water.stretch if later else 0.0
-    paths = change * distances(acquisition.sources, acquisition.receivers)
-    phases = np.multiply.outer(acquisition.wavenumbers.real, paths)
-    # The object's echoes disturb these channels too, and could pass for a smaller change.
-    if not later or np.abs(phases).max() < later.left:
-        return 1.0
-    log.info("traces: the water's speed changed by %+.2g%% after the water shot", -100 * change)
-    return np.exp(1j * phases)
+def _measurements(fields: Fields, labels: dict[str, Any]) -> Measurements:
+    """One factor takes out the pulse's spectrum. The inversion fits the rest for each element."""
+    like, values, incident = fields.acquisition, fields.values, fields.incident
+    scale = _pulse(like, values if incident is None else incident)[:, None, None]
+    values /= scale
+    if incident is None:
+        return Measurements(like, total=values, **labels)
+    incident /= scale
+    return Measurements(like, values, incident=incident, **labels)
 
 
 def _upright(entries: Entries, name: str, options: Options) -> Entry:
