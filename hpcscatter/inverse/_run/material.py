@@ -21,6 +21,8 @@ _UNSETTLED = 0.1
 _OF_CHANCE = 0.25
 # Slopes of the density that differ by less than this part give much the same image.
 _SAME_SLOPE = 0.25
+# A change of the fields is noticeable from this part of the rms noise.
+_OF_THE_NOISE = 0.5
 _MOST_CHANGES = 3
 
 
@@ -66,9 +68,13 @@ def _favoured(
         run.objective.prepare(run.estimate)
     material, image = misfit.space.material, None
     if rivals:
-        law, maps, gain = favoured_law(misfit, rivals)
-        log.debug("the material %s would lower the misfit by %.3g", name_of_law(law), gain)
-        if misfit.team.agree(gain > math.log(len(rivals)) + chance):
+        law, maps, gain, size = favoured_law(misfit, rivals)
+        log.debug("%s would lower the misfit by %.3g of %.3g", name_of_law(law), gain, size)
+        # Half of the windows are cheap to repeat. A whole run is not, and the bias of its prior
+        # looks like a slight dispersion, so there the law must change the fields noticeably.
+        margin = gain - math.log(len(rivals))
+        noticeable = margin > 0 and size > _OF_THE_NOISE**2 * misfit.count
+        if misfit.team.agree(margin > chance if run.plan.schedule.windowed else noticeable):
             log.info("inverting again, since the data favour the material %s", name_of_law(law))
             rivals.remove(law)
             material = replace(material, law=law) if isinstance(material, WithDensity) else law
