@@ -14,6 +14,7 @@ from hpcscatter.inverse._calibration.delay import law_of
 from hpcscatter.inverse._calibration.faults import Faults
 from hpcscatter.inverse._calibration.gains import SPEED_DEVIATION, SelfCalibration, paths
 from hpcscatter.inverse._calibration.readings import Readings
+from hpcscatter.inverse._calibration.reference import EXPLAINED
 from hpcscatter.inverse._calibration.screening import Screening
 from hpcscatter.inverse._calibration.selection import Selection
 from hpcscatter.inverse._calibration.trials import try_common_factor, try_wall
@@ -46,10 +47,12 @@ class Review:
         self.selection = Selection(self.misfit, self.calibration)
         self.selection.free += readings.unknown_gains
         self._screens, self._before, self._repeated, self._settled = screens, 0.0, False, 0
+        self._added: list[int] = []
         self._follow_readings()
 
     def screen(self, estimate: Estimate, added: list[int]) -> None:
         """Before new wavenumbers are fitted, set aside their wildest values."""
+        self._added = added
         for name in self.selection.free:
             self.selection.narrow(name, 1.0)
         self._centre_gains()
@@ -85,12 +88,17 @@ class Review:
 
         set_outliers_aside()
         if not (last or self._repeated):
-            suspect = self.selection.is_called_for(rival) or self._faults() is not None
+            # The first stage's gain, from no image at all, says nothing of what is still to come.
+            first = misfit.active == self._added and not (estimate.earlier or settled)
+            poor = max(map(misfit.unexplained, misfit.active)) > EXPLAINED / 2
+            suspect = self.selection.is_called_for(0.0 if first and poor else rival)
+            suspect = suspect or self._faults() is not None
             self._repeated = misfit.team.agree(suspect)
             if self._repeated and not settled:
                 self._before = self.misfit.cost()
                 return True
-            self.selection.update(refit, np.inf)
+            if self.selection.fitted:
+                self.selection.update(refit, np.inf)
         else:
             self.selection.update(refit, rival)
             if misfit.team.agree(self._mend_antennas()):
@@ -101,7 +109,8 @@ class Review:
         if settled and self._settled == 1 and not estimate.earlier:
             if self.wall:
                 try_wall(self.objective, estimate, self.wall, self.calibration, self.selection)
-                self.selection.update(refit, np.inf)
+                if self.wall.parameters.any():
+                    self.selection.update(refit, np.inf)
             try_common_factor(self.objective, estimate, self.calibration, self.selection)
         moved = self._find_law(estimate) or self._adopt_speed(estimate, settled)
         self._before = self.misfit.cost()

@@ -163,13 +163,16 @@ class Selection:
         for group in idle:
             group.narrow(1.0)
         nuisance, found = Nuisance(self._chain), []
-        informations = nuisance.split(nuisance.information())
-        scores = nuisance.split(nuisance.score() + nuisance.information() * nuisance.parameters)
+        curvatures = nuisance.information()
+        squares = (nuisance.score() + curvatures * nuisance.parameters) ** 2
+        # Noise that grows with the reading gives larger scores by chance, and is not a gain.
+        squares -= np.maximum(nuisance.score_variance() - curvatures, 0)
+        every = nuisance.split(squares), nuisance.split(curvatures)
         for group in self.groups:
-            score, information = (each[group.place][group.where] for each in (scores, informations))
+            square, information = (each[group.place][group.where] for each in every)
             variances = _SCALES[:, None] ** 2 / group.widest
             spreads = 1 + information * variances
-            evidence = np.sum(score**2 * variances / spreads - np.log(spreads), axis=1) / 2
+            evidence = np.sum(square * variances / spreads - np.log(spreads), axis=1) / 2
             found.append(Weighed(group, float(evidence.max()), float(_SCALES[evidence.argmax()])))
         for group in idle:
             group.narrow(0.0)

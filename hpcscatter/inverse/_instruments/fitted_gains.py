@@ -65,7 +65,8 @@ class FittedGains:
 
     @parameters.setter
     def parameters(self, vector: Array) -> None:
-        self._parameters, self._step = self.centre(vector), (vector[:0], vector[:0])
+        self._parameters = self.centre(vector) if vector.any() else vector
+        self._step = vector[:0], vector[:0]
         self._gains: dict[int, tuple[Array | None, Array | None]] = {}
 
     def count_only(self, measured: Array) -> None:

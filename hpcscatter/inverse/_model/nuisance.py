@@ -7,7 +7,7 @@ middle of its Gauss–Newton Hessian is
     W − W G (Gᴴ W G + P)⁻¹ Gᴴ W
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -83,14 +83,19 @@ class Nuisance:
     def information(self) -> Array:
         """The diagonal of Gᴴ W G, with W taken as diagonal."""
         if self._diagonal is None:
-            rows = [
-                np.concatenate(
-                    [each.diagonal(self._weights(w, place)) for place, each in self._at(w)]
-                )
-                for w in self._chain.active
-            ]
-            self._diagonal = np.sum(rows, axis=0)[self._free]
+            self._diagonal = self._squares(self._weights)
         return self._diagonal
+
+    def score_variance(self) -> Array:
+        """As the residual itself shows it. If the likelihood is right, this is the information."""
+        chain = self._chain
+
+        def weights(which: int, place: int) -> Array:
+            gradient = chain.likelihoods[which].gradient(chain.residuals[which])
+            gradient = chain.back(which, gradient, place + 1)
+            return squared(gradient) / (2 if np.iscomplexobj(gradient) else 1)
+
+        return self._squares(weights)
 
     def determined(self) -> float:
         """About how many of the parameters the data determine."""
@@ -113,6 +118,13 @@ class Nuisance:
         normal = np.array([self._vjp(self._weighed(unit)) for unit in np.eye(self.size)])
         root = np.linalg.cholesky(normal + np.diag(self.precisions))
         return map(self._weighed, np.linalg.inv(root))
+
+    def _squares(self, weights: Callable[[int, int], Array]) -> Array:
+        rows = [
+            np.concatenate([each.diagonal(weights(w, place)) for place, each in self._at(w)])
+            for w in self._chain.active
+        ]
+        return np.sum(rows, axis=0)[self._free]
 
     def _weights(self, which: int, place: int) -> Array:
         """The diagonal of W, as the readings of one instrument see it."""
