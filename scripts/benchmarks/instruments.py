@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -57,6 +58,19 @@ def scored(data: Measurements, truth: object, **options: object) -> tuple[Result
     return result, f"error {percent(result.medium.error(truth))}"
 
 
+def rod(name: str) -> tuple[Result, str]:
+    return scored(read(f"cases/rod_{name}.h5"), discs([(0.015, -0.01, 0.018, 0.3)]), prior="tv")
+
+
+def bench(*, calibrated: bool) -> tuple[Result, str]:
+    truth = discs([(0, 0, 0.06, 0.2), (0.02, 0.018, 0.016, 0.5), (-0.025, -0.02, 0.013, -0.2)])
+    options = {
+        "calibration_scan": read("cases/bench_calibration.h5"),
+        "calibration_target": hpcscatter.load(find("cases/bench_rod.h5")),
+    }
+    return scored(read("cases/bench.h5"), truth, prior="tv", **(options if calibrated else {}))
+
+
 CASES = {
     "`tank_faulty`": lambda: scored(read("cases/tank_faulty.h5"), TRUTHS["tank"], **TANK),
     "`tank`, κ 1% off": lambda: scored(tank("speed"), TRUTHS["tank"], **TANK),
@@ -67,6 +81,9 @@ CASES = {
     ),
     "`known_body`": known_body,
     "`peaks`, as intensities": lambda: scored(intensities(), TRUTHS["peaks"]),
+    "`bench`": partial(bench, calibrated=False),
+    "`bench`, with its calibration scan": partial(bench, calibrated=True),
+    **{f"`rod_{name}`": partial(rod, name) for name in ("delay", "centre", "echo", "wall", "line")},
     "`rectTM_cent`": lambda: metal("rectTM_cent.txt"),
     "`uTM_shaped`": lambda: metal("uTM_shaped.txt"),
 }
@@ -75,6 +92,7 @@ CASES = {
 def row(name: str) -> list[str]:
     result, outcome = CASES[name]()
     pattern = r"(?:Source|Receiver).*(?:dead|reversed|swapped)|speed.*than stated|outliers|gains"
+    pattern += "|pattern|delay every signal|phase centres|wall"
     found = (re.search(pattern, warning) for warning in result.warnings)
     told = "; ".join(each[0].replace(" (counting from 0)", "") for each in found if each)
     return [name, outcome, f"`{result.verdict}`", told]

@@ -99,7 +99,7 @@ def _on_paths(review: Review) -> Iterator[Finding]:
             f"The antennas' phase centres move out with frequency, by up to {shift:.2g}, "
             "which was fitted."
         )
-    if offset := abs(gains.values("turntable").item()):
+    if offset := np.hypot(gains.values("turntable"), gains.values("turntable along")).item():
         yield Finding(f"The object turns about an axis {offset:.2g} off centre, which was fitted.")
     for side in ("source", "receiver"):
         if (spread := gains.values(f"{side} delays").std()) > 0:
@@ -119,8 +119,8 @@ def _on_gains(review: Review, used: list[int]) -> Iterator[Finding]:
     listed = ", ".join(f"{owner} by {size:.0%}" for owner, size in sorted(sizes.items()))
     text, doubt = f"The data called for gains, which were fitted: for {listed} or so.", ""
     # A spectrum that the antennas' own gains do not imply, and that stands out from the residual.
-    left = np.mean([review.misfit.unexplained(which) for which in used])
-    left += 3 * gains.implied().get("spectrum", 0)
+    left = float(np.mean([review.misfit.unexplained(which) for which in used]))
+    left = max(left, EXPLAINED) + 3 * gains.implied().get("spectrum", 0)
     common = max(sizes.get(_OWNERS[name], 0) for name in ("phase", "strength"))
     if gains.direct is None and (sizes.get("each wavenumber", 0) > left or common > EXPLAINS):
         doubt = (
@@ -129,7 +129,7 @@ def _on_gains(review: Review, used: list[int]) -> Iterator[Finding]:
         )
     sizes = {owner: size for owner, size in sizes.items() if owner.startswith("the ")}
     if gains.direct is None and max(sizes.values(), default=0) > EXPLAINS:
-        doubt = doubt or " Gains so large can hide a wrong image; an empty scan would pin them."
+        text += " Gains so large can hide a wrong image; an empty scan would pin them."
     yield Finding(text + doubt, "doubtful" if doubt else "fits")
 
 

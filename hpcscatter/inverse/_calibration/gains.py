@@ -73,7 +73,7 @@ class SelfCalibration(FittedGains):
         if not speed:
             terms.pop("speed", None)
         if direct is not None:
-            terms.pop("turntable", None)
+            terms = {name: term for name, term in terms.items() if "turntable" not in name}
         super().__init__(list(terms.values()), direct)
         self.groups, self._shape = dict(zip(terms, self.slices, strict=True)), acquisition.shape
         self._named = terms
@@ -94,7 +94,7 @@ class SelfCalibration(FittedGains):
         """The gains of the sources (axis 1), with all that is common, or of the receivers (2)."""
         logs = np.zeros((self._shape[0], self._shape[axis]), complex)
         for name, term in self._named.items():
-            if name not in ("speed", "turntable") and (term.shape[3] > 1) == (axis == 2):
+            if not name.startswith(("speed", "turntable")) and (term.shape[3] > 1) == (axis == 2):
                 factors = np.stack([term.factors(which) for which in range(len(logs))], axis=1)
                 logs += (self.values(name) * factors).sum(axis=0).squeeze(3 - axis)
         return np.exp(logs)
@@ -172,11 +172,13 @@ def _terms(acquisition: Acquisition, measured: Array) -> dict[str, Term]:
     terms |= {"strength": gains(1, 1, 1, centred=None), "spectrum": gains(count, 1, 1, centred=0)}
     terms["phase"] = Term((1, 1, 1, 1), lambda which: 1j * _ONE)
     if acquisition.dimension == 2:
-        # The object turns about an axis that lies beside the line from the source to the centre.
+        # The object turns about an axis that is off the centre: across the source's line, or along.
         back, out = (
             each @ [1, 1j] for each in bearings(acquisition, domain_of(acquisition).centre)
         )
-        terms["turntable"] = delays(1, 1, 1, lengths=(out * back.conj()).imag[None])
+        turn = (1 + out * back.conj())[None]
+        terms["turntable"] = delays(1, 1, 1, lengths=turn.imag)
+        terms["turntable along"] = delays(1, 1, 1, lengths=turn.real)
     sides = {"source": (1, (sources, 1)), "receiver": (2, (1, receivers))}
     for name, (axis, shape) in sides.items():
         if has_own_gains(measured, axis):

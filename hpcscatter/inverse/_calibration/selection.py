@@ -100,7 +100,7 @@ class Selection:
         chain, before = self._chain, self.fitted
         tried: list[str] = []
         while True:
-            weighed, cost = self._weigh(), chain.data_term()
+            weighed, cost = self._weigh(), chain.cost()
             new = self._best_new([each for each in weighed if each.group.name not in tried], rival)
             needed = self._needed(new, rival) if new else 0.0
             self._set_widths(weighed, new)
@@ -110,7 +110,7 @@ class Selection:
                 break
             tried.append(new.name)
             # The sum over single parameters is rough, so the gain is measured.
-            if cost - chain.data_term() < needed:
+            if cost - chain.cost() < needed:
                 new.narrow(0.0)
                 refit()
         # Gains can soak up part of any wrong image, which must not pass for a calibration.
@@ -119,10 +119,6 @@ class Selection:
                 self.narrow(name, 0.0)
             refit()
 
-    def _count(self) -> float:
-        likelihoods = (self._chain.likelihoods[which] for which in self._chain.active)
-        return sum(each.count / each.redundancy for each in likelihoods)
-
     def _needed(self, group: Group, rival: float) -> float:
         """The evidence that a new group needs.
 
@@ -130,14 +126,17 @@ class Selection:
         harm than a small error in that group. So such a one must halve the residual.
         """
         trades = group.owner is self._gains and group.name in self._gains.trading()
-        halving = -2 * self._count() * np.log(EXPLAINS)
-        return max(least_evidence(self._count()), rival, halving * trades)
+        halving = -2 * self._chain.count * np.log(EXPLAINS)
+        return max(least_evidence(self._chain.count), rival, halving * trades)
 
     def _best_new(self, weighed: list[Weighed], rival: float) -> Group | None:
         """The first group, and so the simplest, that explains half as much as the best does."""
-        count, new = self._count(), []
+        count, new, barred = self._chain.count, [], self._gains.indirect
+        # An axis that is off along the source's line looks like a larger object: a last resort.
+        if self._chain.explains or "turntable" not in self.fitted:
+            barred += ("turntable along",)
         for group, evidence, _ in weighed:
-            if group.scale or (group.owner is self._gains and group.name in self._gains.indirect):
+            if group.scale or (group.owner is self._gains and group.name in barred):
                 continue
             # The noise would fall by what the group explains, and more at some wavenumbers.
             needed = max(least_evidence(count), rival, self._needed(group, rival) / 2)
@@ -148,7 +147,7 @@ class Selection:
 
     def _set_widths(self, weighed: list[Weighed], new: Group | None) -> None:
         # Half the evidence keeps a group, so that it cannot flicker.
-        keeps = least_evidence(self._count()) / 2
+        keeps = least_evidence(self._chain.count) / 2
         # The groups that others imply come last.
         for group, evidence, scale in sorted(weighed, key=lambda each: each.group.name in COMMON):
             if group.name not in self.free:
@@ -163,10 +162,13 @@ class Selection:
         for group in idle:
             group.narrow(1.0)
         nuisance, found = Nuisance(self._chain), []
-        curvatures = nuisance.information()
-        squares = (nuisance.score() + curvatures * nuisance.parameters) ** 2
+        # An error that a view's pixels share may be its gain, so here each pixel counts in full.
+        chain = self._chain
+        full = np.mean([chain.likelihoods[which].redundancy for which in chain.active])
+        curvatures = full * nuisance.information()
+        squares = (full * nuisance.score() + curvatures * nuisance.parameters) ** 2
         # Noise that grows with the reading gives larger scores by chance, and is not a gain.
-        squares -= np.maximum(nuisance.score_variance() - curvatures, 0)
+        squares -= np.maximum(full**2 * nuisance.score_variance() - curvatures, 0)
         every = nuisance.split(squares), nuisance.split(curvatures)
         for group in self.groups:
             square, information = (each[group.place][group.where] for each in every)
