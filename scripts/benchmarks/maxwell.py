@@ -1,5 +1,7 @@
 """Maxwell's equations: accuracy, the preconditioner, an inversion, a learned slice and wavesim."""
 
+import time
+from contextlib import suppress
 from functools import partial
 from unittest import mock
 
@@ -20,6 +22,8 @@ from hpcscatter.learning._truer import line_factors, true_acquisition, true_medi
 from hpcscatter.problem import FarField, Grid, PlaneWaves
 
 RADIUS = 0.9
+# A solve without the preconditioner is given up after so many times the time of one with it.
+PATIENCE = 5
 
 
 def polarised(count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -68,29 +72,35 @@ def mie() -> str:
     return table([*header, "Order"], rows) + f"\n\n{note}"
 
 
+def solve_within(like: hs.Acquisition, limit: float) -> tuple[int, float]:
+    """The convolutions and the seconds of a solve, which is given up after `limit` seconds."""
+    began, count, convolve = time.process_time(), 0, green.Convolution.__call__
+
+    def counted(kernel: green.Convolution, sources: np.ndarray) -> np.ndarray:
+        nonlocal count
+        if time.process_time() > began + limit:
+            raise TimeoutError
+        count += 1
+        return convolve(kernel, sources)
+
+    with mock.patch.object(green.Convolution, "__call__", counted), suppress(TimeoutError):
+        hs.simulate(sphere(9), like, engine=VolumeIntegral(tolerance=1e-3))
+    return count, time.process_time() - began
+
+
 def preconditioner() -> str:
     """One plane wave on a sphere of permittivity 10, two wavelengths of the background across."""
     vector, rows = scan(2 * np.pi / RADIUS), []
-    scalar = hs.Acquisition(
-        vector.wavenumbers, PlaneWaves(vector.sources), FarField(vector.receivers), CUBE
-    )
-    for like in (vector, scalar):
-        rows.append([like.physics])
-        for kind in (lambda *given: np.asarray, forward_map.Preconditioner):
-            count, convolve = [], green.Convolution.__call__
-
-            def counted(*given: object, count: list = count, call: object = convolve) -> object:
-                count.append(1)
-                return call(*given)
-
-            with (
-                mock.patch.object(forward_map, "Preconditioner", kind),
-                mock.patch.object(green.Convolution, "__call__", counted),
-            ):
-                engine = VolumeIntegral(tolerance=1e-3)
-                seconds, _ = timed(partial(hs.simulate, sphere(9), like, engine=engine))
-            rows[-1] += [len(count), f"{seconds:.1f} s"]
-    return table(["Physics", "Convolutions without", "Time", "Convolutions with", "Time"], rows)
+    antennas = PlaneWaves(vector.sources), FarField(vector.receivers)
+    for like in (vector, hs.Acquisition(vector.wavenumbers, *antennas, CUBE)):
+        count, seconds = solve_within(like, np.inf)
+        with mock.patch.object(forward_map, "Preconditioner", lambda *given: np.asarray):
+            more, longer = solve_within(like, PATIENCE * seconds)
+        over = "over " * (longer >= PATIENCE * seconds)
+        rows.append(
+            [like.physics, count, f"{seconds:.1f} s", f"{over}{more}", f"{over}{longer:.1f} s"]
+        )
+    return table(["Physics", "Convolutions", "Time", "Without it", "Time without it"], rows)
 
 
 def spheres() -> str:
@@ -182,5 +192,5 @@ def maxwell_wavesim() -> str:
         )
     return table(
         ["Object", "Code", "Nodes", "Error", "One source", "64 sources"],
-        [[*row[:3], f"{row[3]:.2%}", *(f"{time:.2f} s" for time in row[4:])] for row in rows],
+        [[*row[:3], f"{row[3]:.2%}", *(f"{each:.2f} s" for each in row[4:])] for row in rows],
     )
