@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import waves
-from hpcscatter.inverse._instruments.learned_gain import LearnedGain
+from hpcscatter.inverse._instruments.learned import LearnedGain
 from scipy import fft, signal
 from waves import CHEAP, SQUARE, angles, measured, medium, relative, ring, set_up
 
