@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import waves
-from hpcscatter.inverse._instruments.learned import LearnedGain
 from scipy import fft, signal
 from waves import CHEAP, SQUARE, angles, measured, medium, relative, ring, set_up
 
 import hpcscatter
 from hpcscatter import Acquisition, Matern, Medium
 from hpcscatter._parallel.team import Team
+from hpcscatter.inverse._instruments.learned import LearnedGain
 from hpcscatter.inverse._likelihoods.mixture import MixtureLikelihood
 from hpcscatter.inverse._model.modes import cell_variance
 from hpcscatter.inverse._posterior import laplace, projection
