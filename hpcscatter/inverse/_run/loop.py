@@ -34,7 +34,7 @@ from hpcscatter.inverse._run.outcome import result_of, with_costs
 from hpcscatter.inverse._run.resuming import restore, save_stage
 from hpcscatter.inverse._run.tiled import run_tiled
 from hpcscatter.inverse._verdict.findings import before_any_solve
-from hpcscatter.inverse._verdict.fit import Fit, explains_the_data
+from hpcscatter.inverse._verdict.fit import NOTABLE, Fit, explains_the_data
 from hpcscatter.inverse._verdict.judgement import judge
 from hpcscatter.problem._result import Result
 
@@ -97,7 +97,7 @@ def _best_continuation(plan: Plan, checkpoint: Checkpoint, team: Team) -> Contin
                     continue
         run = run_as_favoured(run, checkpoint, number)
         best = run if best is None or run.unexplained < best.unexplained else best
-        if number + 1 == len(plan.starts) or team.agree(explains_the_data(best)):
+        if number + 1 == len(plan.starts) or team.agree(_is_explained(best)):
             if best is run:
                 return run
             run.close()
@@ -107,6 +107,11 @@ def _best_continuation(plan: Plan, checkpoint: Checkpoint, team: Team) -> Contin
         raise InputError("no start proposed an image; end `starts` with one that always does")
     best.misfit.move_to(best.estimate.image)
     return best
+
+
+def _is_explained(run: Continuation) -> bool:
+    """A wrong image can fit a single stage nearly as well as the right one fits measurements."""
+    return explains_the_data(run) if len(run.stages) > 1 else not Fit(run).exceeds(NOTABLE)
 
 
 def _with_error_bars(result: Result, run: Continuation) -> Result:
