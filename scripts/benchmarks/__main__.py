@@ -52,6 +52,7 @@ BENCHMARKS = {
     "cell_2d": "optics",
     "cell_3d": "optics",
     "hl60": "optics",
+    **dict.fromkeys(("scanner", "acoustic_solve", "conversion"), "ultrasound"),
     "bead": "microscope",
     "algae": "microscope",
     "slice_ranks": "microscope",

@@ -64,8 +64,7 @@ def _passed(factors: Array) -> Array:
 
 
 def _announced(window: Window | None) -> Window | None:
-    if window:
-        muted = 100 * (1 - window.kept.mean())
+    if window and (muted := 100 * (1 - window.kept.mean())):
         log.info("traces: muted %.2g%% of the samples, which hold crosstalk or echoes", muted)
     return window
 
