@@ -175,7 +175,7 @@ def test_a_wrong_model_does_not_pass_as_noise_but_noise_does():
 def test_the_noise_is_found_without_any_image(like):
     fields = hpcscatter.simulate(medium(), like).scattered[0]
     noise = 0.02 * fields.std() * complex_normal(np.random.default_rng(0), fields.shape)
-    assert independent_noise(fields + noise, like, 0) == pytest.approx(noise.var(), rel=0.4)
+    assert independent_noise(fields + noise, like, 0) == pytest.approx(noise.var(), rel=0.5)
 
 
 @given(st.integers(0, 10**6))

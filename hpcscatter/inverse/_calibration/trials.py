@@ -3,7 +3,9 @@
 Each is tried once, when the image has settled, and kept only if it halves the residual.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -27,28 +29,37 @@ def try_common_factor(
     misfit = objective.misfit
     if gains.direct is not None or len(misfit.active) < 2 or gains.implied().get("spectrum"):
         return
-    fitted, optimiser = misfit.team.agree("spectrum" in selection.fitted), GaussNewton(objective)
-
-    def is_suspect() -> bool:
-        found = _is_poor(objective) and selection.evidence("spectrum") > least_evidence(
-            misfit.count
-        )
-        return misfit.team.agree(found)
-
-    # The image has its own chance first, or the trial would be credited with that.
-    if not (fitted or (is_suspect() and optimiser.settle(estimate, is_suspect))):
+    agree, fitted = misfit.team.agree, misfit.team.agree("spectrum" in selection.fitted)
+    poor = _is_poor(objective) and selection.evidence("spectrum") > least_evidence(misfit.count)
+    if not agree(fitted or poor):
         return
-    earlier, state = replace(estimate), (gains.precisions, gains.parameters)
-    target = misfit.cost() + 2 * misfit.count * np.log(EXPLAINS)
+    optimiser, halving = GaussNewton(objective), -2 * misfit.count * np.log(EXPLAINS)
+
+    def remember() -> Callable[[], None]:
+        image, state = replace(estimate), (gains.precisions, gains.parameters)
+
+        def go_back() -> None:
+            gains.precisions, gains.parameters = state
+            vars(estimate).update(vars(image))
+            objective.prepare(estimate)
+
+        return go_back
+
+    without, start, steps = remember(), misfit.cost(), count(1)
     selection.narrow("strength" if fitted else "spectrum", 1.0)
     objective.prepare(estimate)
-    optimiser.settle(estimate, lambda: True)
+    # A trial that is not halfway there after two steps is given up.
+    optimiser.settle(
+        estimate, lambda: next(steps) < 2 or agree(start - misfit.cost() > halving / 2)
+    )
     # A strength near 1 is more likely the prior's doing.
     large = not fitted or abs(gains.values("strength")[0].item()) > EXPLAINS
-    if not misfit.team.agree(misfit.cost() < target and large and misfit.explains):
-        gains.precisions, gains.parameters = state
-        vars(estimate).update(vars(earlier))
-        objective.prepare(estimate)
+    cost, with_it = misfit.cost(), remember()
+    promising = agree(start - cost > halving and large and misfit.explains)
+    without()
+    # The image gets the same chance alone, or the trial would be credited with that.
+    if promising and optimiser.settle(estimate, lambda: agree(misfit.cost() - cost > halving)):
+        with_it()
 
 
 def try_wall(
