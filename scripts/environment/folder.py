@@ -93,8 +93,10 @@ class Folder:
                 wanted.append(requirement)
         if wanted:
             # A borrowed petsc4py is compiled against the NumPy beside it, which must stay.
-            numpy = self._version_of("numpy")
-            self._pip(*wanted, *([f"numpy=={numpy}"] if numpy else []))
+            # So must a SciPy that will do, which the newest scikit-image would replace.
+            kept = ["numpy"] + ["scipy"] * (not any(each.startswith("scipy") for each in wanted))
+            versions = {name: self._version_of(name) for name in kept}
+            self._pip(*wanted, *(f"{name}=={each}" for name, each in versions.items() if each))
         # Unlike an editable install, this needs no network and writes nothing in the clone.
         link = f"import sys; sys.path.append({str(ROOT)!a})\n"
         (self._packages() / "hpcscatter.pth").write_text(link)
