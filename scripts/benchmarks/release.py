@@ -1,21 +1,48 @@
-"""Whole commands beside those of release 1.0, which git unpacks, on the same stack."""
+"""The reference cases beside the last release, which git unpacks, on the same stack."""
 
 import compileall
 import os
 import subprocess
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import hpcscatter
-from benchmarks.common import command, percent, table
+from benchmarks.common import command, table
+from benchmarks.engines import blobs
+from benchmarks.files import PULSES
 from benchmarks.reference import TARGETS, TRUTHS, discs, find, fresnel_score
+from benchmarks.ring import speed_error
+from hpcscatter import Medium
 
-RELEASE = "2bc699a68b7c93813b82d589f4e636114088ce72"
-RUNS = [
-    "cases/peaks.h5",
-    "cases/squares.h5 --prior tv",
-    "cases/tank.h5 --absorbing --prior tv",
-    "fresnel/FoamDielExtTM.exp --prior tv",
-]
+RELEASE = "500edeea016d95000a4c7c0719d382345e957501"
+
+
+def error_from(truth: object) -> Callable[[Medium], float]:
+    return lambda image: 100 * image.error(truth)
+
+
+def score_of(name: str) -> Callable[[Medium], float]:
+    return lambda image: fresnel_score(image, discs(TARGETS[name]))
+
+
+# The data with their options, and the measure: per cent, m/s for the ring, or Fresnel's score.
+RUNS = {
+    "cases/peaks.h5": error_from(TRUTHS["peaks"]),
+    "cases/squares.h5 --prior tv": error_from(TRUTHS["squares"]),
+    "cases/tank.h5 --absorbing --prior tv": error_from(TRUTHS["tank"]),
+    "cases/tank_faulty.h5 --absorbing --prior tv": error_from(TRUTHS["tank"]),
+    "cases/pulses.h5 --prior tv": error_from(PULSES),
+    "cases/thick_cell.h5 --prior tv": error_from(discs([(0.3, -0.2, 2.5, 0.27)])),
+    "cases/post.h5 --noise 0.02 --errors": error_from(TRUTHS["post"]),
+    "cases/slab.h5 --errors": error_from(TRUTHS["post"]),
+    "cases/blobs.h5": error_from(blobs),
+    "fresnel/FoamDielExtTM.exp --prior tv": score_of("FoamDielExtTM.exp"),
+    "cases/ring.h5 --absorbing": lambda image: speed_error(
+        image, hpcscatter.load(find("cases/ring_truth.h5"))
+    ),
+}
 
 
 def released() -> dict[str, str]:
@@ -30,27 +57,25 @@ def released() -> dict[str, str]:
     return os.environ | {"PYTHONPATH": str(folder)}
 
 
-def error_of(path: str, data: str) -> str:
-    image = hpcscatter.load(path).medium
-    if (name := Path(data).name) in TARGETS:
-        return f"{fresnel_score(image, discs(TARGETS[name])):.3f}"
-    return percent(image.error(TRUTHS[Path(data).stem]))
+def outcome(run: str, label: str, environment: dict[str, str] | None) -> tuple[float, float, str]:
+    data, *words = run.split()
+    if "--errors" in words:
+        words.append(model := f"{label}-model.h5")
+        samples = find(data.replace(".h5", "_errors.h5"))
+        command("learn", "--samples", samples, "-o", model, environment=environment)
+    output = f"{label}-{Path(data).stem}.h5"
+    seconds = command("invert", find(data), *words, "-o", output, environment=environment)
+    result = hpcscatter.load(output)
+    return RUNS[run](result.medium), seconds, result.verdict
 
 
 def release() -> str:
-    jobs = {}
-    for run in RUNS:
-        data, *words = run.split()
-        label = " ".join(["invert", Path(data).name, *words])
-        jobs[label] = ["invert", find(data), *words, "-o", "image.h5"], "image.h5", data
-    words = ["run", "peaks", "--ranks", 2]
-    jobs[" ".join(map(str, words))] = words, "peaks/result.h5", "peaks"
-    rows = []
-    for label, (words, output, data) in jobs.items():
-        (then, before), (now, after) = (
-            (command(*words, environment=each), error_of(output, data))
-            for each in (released(), None)
-        )
-        cells = f"{before}, {then:.1f} s", f"{after}, {now:.1f} s", f"{now / then:.2f}"
-        rows.append([f"`{label}`", *cells])
-    return table(["Command", "Release 1.0", "Now", "Ratio of the times"], rows)
+    """The two versions run at the same time, on a core each."""
+    rows, environments = [], (released(), None)
+    with ThreadPoolExecutor(2) as pool:
+        for run in RUNS:
+            then, now = pool.map(partial(outcome, run), ("release", "now"), environments)
+            cells = (f"{error:.3g}, {time:.1f} s, `{word}`" for error, time, word in (then, now))
+            ratios = (f"{new / old:.2f}" for new, old in zip(now[:2], then[:2], strict=True))
+            rows.append([f"`{run.split('/')[1]}`", *cells, *ratios])
+    return table(["Case", "Release 1.1", "Now", "Ratio of errors", "Ratio of times"], rows)

@@ -12,7 +12,6 @@ import hpcscatter
 from benchmarks.common import command, relative, table
 from benchmarks.common import ring as circle
 from benchmarks.reference import find
-from benchmarks.release import released
 from hpcscatter import Acquisition, Measurements, Medium
 from hpcscatter._parallel.memory import size_in_words
 from hpcscatter._progress import duration
@@ -54,8 +53,6 @@ def ring() -> str:
     scan, truth = find("cases/ring.h5"), hpcscatter.load(find("cases/ring_truth.h5"))
     data, rows, images = hpcscatter.read_measurements(scan), [], []
     hpcscatter.save(as_total(data), "total.h5")
-    words = find("cases/ring_truth.h5"), "--like", scan, "-o", "simulated.h5"
-    baseline = command("simulate", *words, environment=released())
     for label, file, ranks in (
         ("scattered", scan, 1),
         ("scattered", scan, 2),
@@ -72,12 +69,11 @@ def ring() -> str:
                 f"{speed_error(result.medium, truth):.2f} m/s",
                 f"`{result.verdict}`",
                 f"{seconds:.0f} s ({expected.seconds:.0f} s)",
-                f"{seconds / baseline:.2f}",
                 f"{size_in_words(result.peak_memory)} ({size_in_words(expected.bytes_per_rank)})",
                 f"{relative(images[-1], images[0]):.0e}",
             ]
         )
-    header = ["Data", "Ranks", "Error", "Verdict", "Time", f"Over T = {baseline:.0f} s"]
+    header = ["Data", "Ranks", "Error", "Verdict", "Time"]
     return table([*header, "Memory of a rank", "From the first"], rows)
 
 
