@@ -42,7 +42,7 @@ class Effort(NamedTuple):
 STAGE = Effort(steps=8, products=6, reduction=0.01, staleness=1.0, floor=0.5)
 FINAL = Effort(steps=8, products=15, reduction=0.01, staleness=0.1, floor=0.5)
 BEFORE_SHARP = STAGE._replace(steps=1)
-SHARP = Effort(steps=6, products=20, reduction=0.0, staleness=0.1, floor=0.01)
+SHARP = Effort(steps=4, products=20, reduction=0.0, staleness=0.1, floor=0.01)
 WHOLE = SHARP._replace(steps=16, products=5, settled=0.01, whole=True)
 # A stage ends when its last step would shift a wave at the next wavenumber by under this many
 # radians, which leaves that one well within the reach of linearisation.
@@ -101,7 +101,9 @@ class GaussNewton:
         objective.prepare(estimate, FINAL.staleness)
         small = not self.each_part and self._agree(is_affordable(misfit))
         if not (small and self._is_far_from_diagonal(estimate)):
-            settled = self._descend(estimate, SHARP if sharp else FINAL, sharp)
+            # A few more cheap steps may spare a small scan the whole Jacobian.
+            effort = SHARP._replace(steps=FINAL.steps) if small else SHARP
+            settled = self._descend(estimate, effort if sharp else FINAL, sharp)
             if not small or self._agree(max(map(misfit.unexplained, misfit.active)) > _LOST):
                 return
             # H outweighs the prior as the fit improves, so the diagonal may prove poor only now.
