@@ -159,6 +159,9 @@ class Frames:
         ]
         places = np.column_stack([camera.illumination, camera.focus])
         errors = places - np.column_stack([self.stated.illumination, self.stated.focus])
+        # The whole array may be shifted, turned or stretched. Each lamp is held only to that trend.
+        trend = np.column_stack([self.stated.illumination[views], np.ones(len(views))])
+        errors[views, :2] -= trend @ np.linalg.lstsq(trend, errors[views, :2], rcond=None)[0]
         steps = np.zeros(places.shape)
         for view in views[self.team.share(len(views))]:
             beam = Beam(self.grid, self.wavenumber, camera, view)
