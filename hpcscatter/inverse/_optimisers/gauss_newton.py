@@ -52,6 +52,8 @@ _SETTLED_PHASE = 0.6
 _FAR_FROM_DIAGONAL, _POWER_ITERATIONS = 8.0, 4
 # Steps that end with this much of the data unexplained need another start, and not more effort.
 _LOST = 0.25
+# Beyond this much, edges may be the model's error, and a lower weight would let them grow.
+_TRUSTED = 0.1
 # Of ADMM, for each product with H. A rough prior takes many products, so it needs fewer in each.
 _ITERATIONS, _ROUGH_ITERATIONS = 15, 8
 # A rough prior is weighted for the image that this part of the last step, taken again, would give.
@@ -104,7 +106,7 @@ class GaussNewton:
             # A few more cheap steps may spare a small scan the whole Jacobian.
             effort = SHARP._replace(steps=FINAL.steps) if small else SHARP
             settled = self._descend(estimate, effort if sharp else FINAL, sharp)
-            if not small or self._agree(max(map(misfit.unexplained, misfit.active)) > _LOST):
+            if not small or self._unexplained() > _LOST:
                 return
             # H outweighs the prior as the fit improves, so the diagonal may prove poor only now.
             if settled and not self._is_far_from_diagonal(estimate):
@@ -123,8 +125,14 @@ class GaussNewton:
             if settled := gain < effort.settled:
                 break
             guide = estimate.image + _MOMENTUM * (number > 0) * (estimate.image - before)
+            if not effort.whole and self._unexplained() > _TRUSTED:
+                guide = None
         self._splitting = None
         return settled
+
+    def _unexplained(self) -> float:
+        """At the wavenumber that is fitted worst."""
+        return float(self._agree(max(map(self._misfit.unexplained, self._misfit.active))))
 
     def _is_far_from_diagonal(self, estimate: Estimate) -> bool:
         objective, misfit = self._objective, self._misfit
