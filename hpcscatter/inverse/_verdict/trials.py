@@ -156,4 +156,7 @@ def with_free_strength(plan: Plan, fit: Fit) -> Outcome:
     scales = scales * np.exp(1j * np.angle(np.nansum(fields.conj() * data.values, axis=(1, 2))))
     scaled = Measurements(data.acquisition, data.values / scales[:, None, None])
     found = _run(plan.replace(data=scaled), fit, free=["strength", "spectrum"])
-    return found._replace(strength=found.strength * scales[0])
+    strength = found.strength * scales[0]
+    # A strength near 1 scales the image by no more than that, and so gives no other one.
+    excess = found.excess if abs(strength - 1) > _ANOTHER_IMAGE else np.inf
+    return Outcome(excess, found.medium, strength)
