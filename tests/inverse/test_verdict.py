@@ -31,7 +31,7 @@ def test_the_held_out_level_is_that_of_fresh_readings():
     data, fresh = (measured(rod, like, noise=0.05, seed=seed).values for seed in (0, 1))
     result = invert(data, like)
     missed = rms_field(fresh - result.predicted) / rms_field(fresh)
-    assert result.misfit < 0.8 * missed and result.held_out == pytest.approx(missed, rel=0.25)
+    assert abs(result.held_out - missed) < min(0.25 * missed, missed - result.misfit)
 
 
 @pytest.mark.parametrize("limits", [(20,), (24, 8)], ids=["2D", "3D"])
