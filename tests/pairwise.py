@@ -1,12 +1,14 @@
 """What the tests of pairs ask of each. They are in two files, so that two workers share them."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
 from problems import pairs
 
 from hpcscatter.forward import ForwardOperator
+
+IMPLIED_BY = {"uncertainty": "mcmc", "mesh": "adapt"}
 
 
 def label(case):
@@ -18,7 +20,10 @@ def label(case):
 def outcome(kind, chosen, without=None):
     if without and without.name not in pairs.NEEDS:
         return outcome(kind, tuple(each for each in chosen if each is not without))
-    result = pairs.plan_of(kind, chosen, without).run()
+    plan = pairs.plan_of(kind, chosen, without)
+    # Further starts, and the trials behind advice, are whole inversions of their own.
+    checks = [each for each in plan.checks if not isinstance(each, partial)]
+    result = plan.replace(starts=plan.starts[:1], checks=checks).run()
     bars = [each.q_std for each in (result.uncertainty, result.chains) if each]
     numbers = np.concatenate([result.medium.q, result.noise, *bars], axis=None)
     assert np.isfinite(numbers).all() and result.verdict
@@ -33,12 +38,13 @@ def check_pair(kind, chosen, monkeypatch):
         if reason := pairs.refusal_of(kind, chosen):
             assert len(reason.split()) > 5
             return
-    both, _ = outcome(kind, chosen)
+    both, used = outcome(kind, chosen)
+    names = {choice.name for choice in chosen}
     for choice in chosen:
         rest, settings = outcome(kind, chosen, choice)
-        # One option may imply another, as conductivity does absorbing.
-        implied = settings.get(choice.name) is True or (
-            choice.name == "uncertainty" and any(each.name == "mcmc" for each in chosen)
-        )
         changed = both.shape != rest.shape or not np.allclose(both, rest, rtol=1e-7, atol=0)
-        assert changed or implied, f"{choice.label} has no effect"
+        # One option may imply another, as conductivity does absorbing.
+        implied = settings.get(choice.name) is True or IMPLIED_BY.get(choice.name) in names
+        # The data may reject an error model, but then the result says so.
+        rejected = choice.name == "errors" and used.get("error_model_used") is False
+        assert changed or implied or rejected, f"{choice.label} has no effect"

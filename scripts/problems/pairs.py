@@ -141,7 +141,8 @@ class Amplifier(Gains):
     """A user's instrument, which reads what the data hold."""
 
     def __init__(self, data: hs.Measurements) -> None:
-        super().__init__(np.full(len(data.values), 1.1))
+        # No gains of single antennas could cancel these.
+        super().__init__(1 + 0.1 * np.cos(np.indices(data.values.shape)[1:].prod(axis=0)))
         self._part = np.asarray if np.iscomplexobj(data.values) else np.real
 
     def read(self, fields: np.ndarray, which: int) -> np.ndarray:
@@ -152,10 +153,11 @@ class Amplifier(Gains):
 
 
 def _error_model(data: hs.Measurements) -> hs.ErrorModel:
-    draws = np.random.default_rng(0).normal(size=(6, *data.values.shape, 2)) @ [1, 1j]
-    return hs.learn_from_samples(
-        data, 0.01 * np.abs(data.values).mean() * (1 + draws), components=1
-    )
+    """Its mean is most of the data's own noise, so that an inversion has reason to use it."""
+    like = data.acquisition
+    noisy, clean = (hs.simulate(_blob(like, 0.2), like, noise=each).values for each in (0.03, 0))
+    draws = np.random.default_rng(0).normal(size=(6, *like.shape, 2)) @ [1, 1j]
+    return hs.learn_from_samples(data, (noisy - clean) * (1 + draws / 10), components=1)
 
 
 def _engine(data: hs.Measurements) -> Engine:
