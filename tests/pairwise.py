@@ -8,7 +8,12 @@ from problems import pairs
 
 from hpcscatter.forward import ForwardOperator
 
-IMPLIED_BY = {"uncertainty": "mcmc", "mesh": "adapt"}
+IMPLIED_BY = {
+    "uncertainty": {"mcmc"},
+    "mesh=coarse": {"adapt"},
+    "conductivity": {"metal", "a lossy bath"},
+    "physics=maxwell": {"polarised waves"},
+}
 
 
 def label(case):
@@ -17,10 +22,10 @@ def label(case):
 
 
 @cache
-def outcome(kind, chosen, without=None):
+def outcome(kind, chosen, mesh, without=None):
     if without and without.name not in pairs.NEEDS:
-        return outcome(kind, tuple(each for each in chosen if each is not without))
-    plan = pairs.plan_of(kind, chosen, without)
+        return outcome(kind, tuple(each for each in chosen if each is not without), mesh)
+    plan = pairs.plan_of(kind, chosen, without, mesh)
     # Further starts, and the trials behind advice, are whole inversions of their own.
     checks = [each for each in plan.checks if not isinstance(each, partial)]
     result = plan.replace(starts=plan.starts[:1], checks=checks).run()
@@ -38,13 +43,15 @@ def check_pair(kind, chosen, monkeypatch):
         if reason := pairs.refusal_of(kind, chosen):
             assert len(reason.split()) > 5
             return
-    both, used = outcome(kind, chosen)
-    names = {choice.name for choice in chosen}
+    # Each option alone has had the default mesh, so pairs take a smaller one.
+    mesh = "spectral:5:2" if chosen[1:] else None
+    both, used = outcome(kind, chosen, mesh)
+    others = {kind, *(choice.name for choice in chosen)}
     for choice in chosen:
-        rest, settings = outcome(kind, chosen, choice)
+        rest, settings = outcome(kind, chosen, mesh, choice)
         changed = both.shape != rest.shape or not np.allclose(both, rest, rtol=1e-7, atol=0)
         # One option may imply another, as conductivity does absorbing.
-        implied = settings.get(choice.name) is True or IMPLIED_BY.get(choice.name) in names
+        implied = settings.get(choice.name) is True or others & IMPLIED_BY.get(choice.label, set())
         # The data may reject an error model, but then the result says so.
         rejected = choice.name == "errors" and used.get("error_model_used") is False
         assert changed or implied or rejected, f"{choice.label} has no effect"

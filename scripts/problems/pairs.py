@@ -229,14 +229,19 @@ def _value(choice: Choice, kind: str) -> object:
     return choice.make(data_of(kind))
 
 
-def plan_of(kind: str, chosen: tuple[Choice, ...], without: Choice | None = None) -> Plan:
+def plan_of(
+    kind: str, chosen: tuple[Choice, ...], without: Choice | None = None, mesh: str | None = None
+) -> Plan:
+    """`mesh` is for a case that chooses none."""
     options: dict[str, Any] = {"resolution": RESOLUTION}
-    names = {choice.name for choice in chosen}
-    if not names & {"mesh", "engine"}:
-        for name in names & NEEDS.keys():
-            options |= NEEDS[name]
-        options |= {"mesh": MESHES[kind]} if kind in MESHES else {}
+    if not {choice.name for choice in chosen} & {"mesh", "engine"}:
+        options["mesh"] = mesh
+        for choice in chosen:
+            options |= NEEDS.get(choice.name, {})
+        options["mesh"] = MESHES.get(kind, options["mesh"])
     options |= {each.name: _value(each, kind) for each in chosen if each is not without}
+    if "prior_mean" in options:  # which is the default start too
+        options["prior_mean"] = _blob(data_of(kind).acquisition, 0.05)
     if "calibration_scan" in options:
         options["calibration_target"] = _blob(data_of(kind).acquisition, 0.2)
     schedule = options.pop("schedule", None)

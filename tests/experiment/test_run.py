@@ -142,7 +142,7 @@ def test_the_built_in_experiments_are_the_papers(reference_data, name):
 
 
 def test_an_unknown_experiment_is_refused():
-    with pytest.raises(InputError, match="peaks, squares"):
+    with pytest.raises(InputError, match=r"give austria, .*peaks"):
         locate("peeks")
 
 

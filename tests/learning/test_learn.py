@@ -117,7 +117,7 @@ def test_a_stopped_run_resumes_without_repeating_samples(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"media": "bump"}, "bumps or square"),
+        ({"media": "bump"}, "choose from bumps, square"),
         ({"media": []}, "one or more"),
         ({"media": lambda rng: np.zeros((3, 3))}, "type ndarray"),
         ({"media": lambda rng: Medium([0, 1], [0, 1], -np.ones((2, 2)))}, "medium 0: .*Re q"),

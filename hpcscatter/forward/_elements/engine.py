@@ -111,6 +111,8 @@ class FiniteElements:
         order = _ORDER_FOR_MANY if many and task.tolerance else ACCURATE.order
         choice = Spectral(order, tolerance=task.tolerance, sloped=sloped)
         cells = choice.cells(task.domain, task.wavenumber, task.index)
+        if math.prod(cells) * order**2 > MOST_UNKNOWNS:  # `cost` refuses it
+            return choice, complex
         edges = map(np.linspace, task.domain.lower, task.domain.upper, np.add(cells, 1))
         near = cells_near(antenna_positions(task), *edges)
         choice = replace(choice, skeleton=bool(near.mean() <= _MOST_NEAR))

@@ -19,7 +19,7 @@ from hpcscatter.inverse._protocols import Instrument, Prior, ProximalPrior
 from hpcscatter.mixture._fit import checked_seed
 from hpcscatter.problem._acquisition import domain_of
 from hpcscatter.problem._arrays import check_kind
-from hpcscatter.problem._detector import Camera
+from hpcscatter.problem._detector import Camera, Microscope
 from hpcscatter.problem._error_model import ErrorModel
 from hpcscatter.problem._material import LOWEST_CONTRAST, has_density
 from hpcscatter.problem._measurements import Measurements
@@ -95,6 +95,13 @@ def _conflicts(request: Request) -> Iterator[str]:
         yield "metal is modelled only in TM polarisation, with `physics='scalar'`, and in 3D"
     if request.update == "paper" and request.adapt:
         yield "the paper's update has a fixed mixture; drop it, or drop `adapt`"
+    if isinstance(data.acquisition.detection, Microscope) and (
+        request.mesh == "coarse" or (request.adapt and not request.adapts)
+    ):
+        yield (
+            "micrographs have no coarse mesh, and nothing corrects their default one; drop `adapt` "
+            "and `mesh`, or give fewer slices as `mesh='multislice:COUNT'`"
+        )
     if request.mcmc and not is_gaussian(request):
         yield "the sampler needs a Gaussian prior; drop `mcmc` or `prior`"
     if request.likelihoods is not None and request.errors is not None:

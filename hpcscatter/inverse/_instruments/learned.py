@@ -12,7 +12,9 @@ class LearnedGain(FittedGains):
     """The factor g + Σⱼ aⱼGⱼ, for the mean gain g and its modes Gⱼ, (J, W, S, R)."""
 
     def __init__(self, gains: Array, modes: Array) -> None:
-        relative = np.divide(modes, gains, out=np.zeros(modes.shape, complex), where=gains != 0)
+        relative = np.divide(
+            modes + 0j, gains, out=np.zeros(modes.shape, complex), where=gains != 0
+        )
         term = Term((len(modes), 1, 1, 1), lambda which: relative[:, which], linear=True)
         super().__init__([term] if len(modes) else [], known=gains)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcscatter.inverse._instruments.focus import Focus
 from hpcscatter.inverse._instruments.view_recentring import ViewRecentring
-from hpcscatter.inverse._verdict.fit import DOUBTFUL, NOTABLE, USUAL, Finding, Fit
+from hpcscatter.inverse._verdict.fit import NOTABLE, USUAL, Finding, Fit
 from hpcscatter.problem._measurements import rms_field
 
 
@@ -21,14 +21,13 @@ def accurate_views(fit: Fit) -> Iterator[Finding]:
     for instrument in misfit.instruments[place + 1 :]:
         values = instrument.read(values, top)
     data = misfit.data[top][views]
-    accurate, cheap = (
-        rms_field(data - each[views]) / rms_field(data) for each in (values, misfit.predicted[top])
-    )
+    accurate = rms_field(data - values[views]) / rms_field(data)
     text = (
         f"The steps used the model {fit.plan.engine}, corrected by accurate solves of {len(views)} "
         f"of the {len(values)} views. Solved accurately, the image misses those by {accurate:.1%}."
     )
-    if accurate**2 < cheap**2 + USUAL**2 and not fit.exceeds(DOUBTFUL):
+    # What is left may be the cheap model's doing, so less is allowed than with an accurate one.
+    if accurate**2 < fit.noise[-1] ** 2 + USUAL**2:
         yield Finding(text)
     else:
         advice = "The object may be too strong for that; `mesh='volume'` solves every view."
