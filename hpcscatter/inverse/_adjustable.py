@@ -46,7 +46,7 @@ class Sensitivity(Protocol):
         """Return the transpose of `jvp`, applied to weights on the readings: real, (n,)."""
 
     def diagonal(self, weights: Array) -> Array:
-        """Return Σ weights·|G|² for each parameter, (n,), for real weights (S, R)."""
+        """Return the weighted sum of G's squared moduli, (n,), for real weights (S, R)."""
 
 
 class SelfFitting(Likelihood, Protocol):

@@ -29,7 +29,8 @@ class Canvas:
 
     def __init__(self, width: float, height: float, kind: str) -> None:
         self._kind, self._size = kind, np.array([width, height])
-        self.figure = Figure(figsize=(width, height), facecolor="white")
+        # Older matplotlib rounds the pixels down, so a size that is a hair short would lose one.
+        self.figure = Figure(figsize=(width + 1e-6, height + 1e-6), facecolor="white")
         self.figure.set_layout_engine("none")
 
     def image(self, box: Box, image: Image.Image) -> None:

@@ -17,7 +17,7 @@ Bounds = Sequence[tuple[float, float]]
 
 @runtime_checkable
 class Material(Protocol):
-    """A law that turns P real maps, (P, *grid), into the contrast, one node at a time.
+    """A law that turns P real maps, stacked on a first axis, into the contrast, one node at a time.
 
     The maps describe the medium at a `reference` frequency, which is the highest of the data.
     Priors treat them as they treat q. So each should be zero in the background, and change q at

@@ -116,7 +116,7 @@ class Medium:
     def from_maps(
         cls, grid: Grid, material: Material, maps: ArrayLike, reference: Background
     ) -> Self:
-        """Return the medium that a material makes of its real maps, (P, *grid.shape).
+        """Return the medium that a material makes of its real maps, stacked on a first axis.
 
         Its `q` is the contrast in the background `reference`, such as `like.background()`.
 

@@ -53,7 +53,8 @@ def released() -> dict[str, str]:
         subprocess.run(["git", "-C", root, "archive", "-o", archive, RELEASE], check=True)
         folder.mkdir()
         subprocess.run(["tar", "-xf", archive, "-C", folder], check=True)
-        compileall.compile_dir(folder, quiet=1)
+        for package in (folder, root):
+            compileall.compile_dir(package / "hpcscatter", quiet=1)
     return os.environ | {"PYTHONPATH": str(folder)}
 
 

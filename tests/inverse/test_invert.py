@@ -87,8 +87,11 @@ def test_conductivity_falls_with_the_wavenumber():
 
     fields = [measured(truth(k), set_up([k]), seed=k).scattered[0] for k in (2, 4, 7)]
     data = Measurements(set_up(), fields)
-    error = invert(data, conductivity=True).medium.error(truth(7))
-    assert error < 0.08 and error < 0.5 * invert(data, material="constant").medium.error(truth(7))
+    error, constant = (
+        invert(data, resolution=32, **law).medium.error(truth(7))
+        for law in ({"conductivity": True}, {"material": "constant"})
+    )
+    assert error < 0.08 and error < 0.5 * constant
 
 
 def test_total_variation_sharpens_edges():
@@ -306,7 +309,7 @@ def test_a_checkpoint_from_other_data_or_settings_is_refused(tmp_path, monkeypat
 def test_ranks_give_the_image_of_one_process(comm, kind):
     data = measured(like=set_up([4], 1)) if kind == "one direction" else waves.data()
     options = {
-        "tv": {"prior": "tv", "absorbing": True},
+        "tv": {"prior": "tv", "absorbing": True, "resolution": 24},
         "paper": {"update": "paper", "mesh": CHEAP},
     }.get(kind, {})
     if kind == "shared":

@@ -86,8 +86,8 @@ def _absorbed(misfit: Misfit, chosen: Array) -> Array:
     """Rows whose Gram matrix is the curvature that the instruments' own parameters take away."""
     rows = []
     for weights in misfit.nuisance.weighed_columns():
-        pulled = misfit.operator.vjp(np.array([misfit.back(*each) for each in weights.items()]))
-        rows.append(to_modes(misfit.space.gradient(pulled))[:, chosen].ravel())
+        adjoint = misfit.operator.vjp(np.array([misfit.back(*each) for each in weights.items()]))
+        rows.append(to_modes(misfit.space.gradient(adjoint))[:, chosen].ravel())
     return np.array(rows)
 
 

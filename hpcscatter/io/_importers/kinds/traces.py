@@ -69,7 +69,7 @@ def read_traces(scan: Scan, team: Team) -> Measurements:
                 f"'{name}' has shape {entry.shape}, but sources (S) × receivers (R) × times (T) is "
                 f"{(*set_up.shape[1:], samples)}; make the counts agree, or give `axes`"
             )
-    # An element hears its own pulse, not a wave.
+    # An element records its own pulse, not a wave.
     apart = np.isfinite(direct_field(spectrum[1], set_up.illumination, set_up.detection))
     sampled, channel = _sample(scans, apart)
     signal, noise = _powers(sampled)
