@@ -25,6 +25,10 @@ _SLEEP_FRACTION = 0.02
 _LONGEST_SLEEP_SECONDS = 2e-3
 # A rank that has not polled for this long has done some work in between.
 _SECONDS_BETWEEN_POLLS = 2e-5
+# A message of this size moves one piece at each poll, so sleeps would slow it many times over. All
+# ranks have synchronised before it, and none has long to wait.
+_LARGE_MESSAGE_BYTES = 2**16
+_transferring = False
 _MPIX_STREAM_NULL = 0x3C000000  # from MPICH's mpi.h
 
 
@@ -39,7 +43,8 @@ def shares_cores() -> bool:
 
 def wait(*requests: Any, sent: float = 0) -> None:
     """Complete the non-blocking calls of one collective, in which this rank sends so many bytes."""
-    began = time.perf_counter()
+    global _transferring
+    began, _transferring = time.perf_counter(), sent >= _LARGE_MESSAGE_BYTES
     with LEDGER.collective(sent):
         try:
             for request in requests:
@@ -49,10 +54,13 @@ def wait(*requests: Any, sent: float = 0) -> None:
             # Ctrl-C must not free the buffers of a collective that is under way.
             for request in requests:
                 request.Wait()
+            _transferring = False
 
 
 def _pause(waited: float) -> None:
-    if waited > (_SECONDS_AWAKE_ON_SHARED_CORE if shares_cores() else _SECONDS_AWAKE_ON_OWN_CORE):
+    if _transferring:
+        os.sched_yield()
+    elif waited > (_SECONDS_AWAKE_ON_SHARED_CORE if shares_cores() else _SECONDS_AWAKE_ON_OWN_CORE):
         time.sleep(min(_SLEEP_FRACTION * waited, _LONGEST_SLEEP_SECONDS))
     elif not shares_cores():
         # On a shared core this may cost a whole time slice for each message.
