@@ -154,7 +154,7 @@ class Medium:
 
     @property
     def maps(self) -> Array | None:
-        """Those of the `material`, (P, *q.shape)."""
+        """Those of the `material`, stacked on a first axis."""
         return self._law.maps if self._law else None
 
     @property
