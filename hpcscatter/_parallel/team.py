@@ -33,8 +33,6 @@ else:
 
 T = TypeVar("T")
 Item = TypeVar("Item")
-# Rows and columns of a matrix.
-Window = tuple[range, range]
 _SHARED = "_hpcscatter_shared"
 _LARGEST_MESSAGE_BYTES = 2**30  # MPI 3 counts in 32-bit integers
 _NOTE_BYTES = 256
@@ -114,38 +112,23 @@ class Ranks:
         for piece in _pieces(array):
             wait(comm.Ibcast(piece, root), sent=len(piece))
 
-    def redistribute(
-        self, block: NDArray[Any], held: Sequence[Window], wanted: Sequence[Window]
-    ) -> NDArray[Any]:
-        """Pass a matrix from the windows that ranks hold to those they want. Overlaps add up."""
+    def exchange(self, sent: dict[int, NDArray[Any]], received: dict[int, NDArray[Any]]) -> None:
+        """Send arrays to some ranks, and fill contiguous ones from some. All ranks call it."""
         comm: Any = self.comm
-        mine, target = held[self.rank], wanted[self.rank]
-        result = np.zeros(tuple(map(len, target)), block.dtype)
-        parts = [result[_overlap(target, other)] for other in held]
-        others = [rank for rank in range(self.size) if rank != self.rank]
         with self.clock.phase("communication"):
-            sent = {to: np.ascontiguousarray(block[_overlap(mine, wanted[to])]) for to in others}
-            received = {rank: np.empty(parts[rank].shape, block.dtype) for rank in others}
+            sent = {rank: np.ascontiguousarray(array) for rank, array in sent.items()}
+            if self.rank in sent:
+                received[self.rank][...] = sent.pop(self.rank)
             self.synchronise()
             requests = [
                 post(piece, rank, _TAG)
                 for post, arrays in ((comm.Irecv, received), (comm.Isend, sent))
                 for rank, array in arrays.items()
                 for piece in _pieces(array)
+                if rank != self.rank
             ]
-            wait(*requests, sent=sum(array.nbytes for array in sent.values()))
-            received[self.rank] = block[_overlap(mine, target)]
-            for rank, part in enumerate(parts):
-                part += received[rank]
-        return result
-
-
-def _overlap(window: Window, other: Window) -> tuple[slice, ...]:
-    """The part of a window that another covers."""
-    return tuple(
-        slice(max(theirs.start - own.start, 0), max(theirs.stop - own.start, 0))
-        for own, theirs in zip(window, other, strict=True)
-    )
+            moved = max(sum(each.nbytes for each in arrays.values()) for arrays in (sent, received))
+            wait(*requests, sent=moved)
 
 
 def _pieces(array: NDArray[Any]) -> list[NDArray[Any]]:

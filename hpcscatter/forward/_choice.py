@@ -71,7 +71,8 @@ def choose_engine(
     engine = engine_named(engine, acquisition)
     if isinstance(engine, FiniteElements):
         wanted = solver if engine.solver == "auto" else engine.solver
-        return replace(engine, solver=choose_solver(wanted, team))
+        free = engine._may_dissect or wanted == "auto"
+        return replace(engine, solver=choose_solver(wanted, team), _may_dissect=free)
     return engine
 
 

@@ -1,4 +1,4 @@
-"""Resonant elements, the short cuts of the mesh "auto", and strips."""
+"""Resonant elements, the short cuts of the mesh "auto", and patches."""
 
 from dataclasses import replace
 
@@ -133,9 +133,10 @@ def test_distant_sources_have_the_hankel_field_in_single_precision(wavenumber):
     assert relative(rough, antennas.field(wavenumber, points)) < 1e-6
 
 
-def derivatives_of(mesh, name, group, by_sources=False):
+def derivatives_of(mesh, name, group, by_sources=False, solver="auto"):
     task = task_of(Acquisition([5], *SET_UPS[name], SQUARE), 0)
-    forward = FiniteElements(mesh).build(replace(task, _group=group, _by_sources=by_sources))
+    task = replace(task, _group=group, _by_sources=by_sources)
+    forward = FiniteElements(mesh, solver).build(task)
     forward.evaluate(medium())
     found = forward.evaluate(LOSSY)
     results = [found, forward.jvp(LOSSY.q), forward.vjp(found)]
@@ -151,7 +152,7 @@ def test_an_old_petsc_assembles_the_same_matrix(monkeypatch):
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("way", ["coordinates", "rows", "by sources"])
+@pytest.mark.parametrize("way", ["coordinates", "rows", "by sources", "auto"])
 @pytest.mark.parametrize(
     ("mesh", "name"),
     [
@@ -164,11 +165,12 @@ def test_an_old_petsc_assembles_the_same_matrix(monkeypatch):
         ("triangles:40", "many receivers"),
     ],
 )
-def test_strips_give_the_fields_of_the_whole(comm, monkeypatch, mesh, name, way):
+def test_patches_give_the_fields_of_the_whole(comm, monkeypatch, mesh, name, way):
+    solver = {"by sources": "superlu", "auto": "auto"}.get(way, "mumps")
     if way != "by sources":
         need_mumps()
     if way == "rows":
         monkeypatch.setattr(mumps, "has_coordinates", lambda: False)
     with open_team(comm, comm.size) as team:
-        shared = derivatives_of(mesh, name, team.group, way == "by sources")
+        shared = derivatives_of(mesh, name, team.group, way == "by sources", solver)
     assert max(map(relative, shared, derivatives_of(mesh, name, Team().group))) < 1e-9

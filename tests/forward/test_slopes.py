@@ -103,7 +103,7 @@ def test_triangles_say_that_they_lack_the_physics():
 
 @pytest.mark.mpi
 @pytest.mark.parametrize(("mesh", "name"), [("auto", "transceivers"), ("spectral:6:1", "inside")])
-def test_strips_give_the_fields_of_the_whole(comm, mesh, name):
+def test_patches_give_the_fields_of_the_whole(comm, mesh, name):
     task, results = task_of(hs.Acquisition([5], *SET_UPS[name], SQUARE, physics="acoustic"), 0), []
     with open_team(comm) as team:
         for group in (team.as_one().group, Team().group):

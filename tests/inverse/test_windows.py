@@ -157,7 +157,7 @@ def test_ranks_go_on_with_the_windows_of_one_process(large, comm, monkeypatch, t
 
 
 @pytest.mark.mpi
-def test_error_bars_do_not_depend_on_the_strips(comm):
+def test_error_bars_do_not_depend_on_the_patches(comm):
     need_mumps()
     small = simulate(TRUTH, Acquisition([4], angles(4), ring(70), SQUARE), noise=0.02)
     alone, shared = (

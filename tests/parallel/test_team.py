@@ -189,10 +189,9 @@ def test_long_messages_go_in_pieces(comm, monkeypatch):
     with open_team(comm) as team:
         assert team.gather("x" * 70 * team.rank) == ["x" * 70 * rank for rank in ranks]
         assert np.array_equal(team.sum(whole), comm.size * whole)
-        rows = [(split_evenly(6, comm.size, rank), range(10)) for rank in ranks]
-        columns = [(range(6), split_evenly(10, comm.size, rank)) for rank in ranks]
-        moved = team.redistribute(whole[team.share(6)], rows, columns)
-        assert np.array_equal(moved, whole[:, team.share(10)])
+        received = {rank: np.empty_like(whole) for rank in ranks}
+        team.exchange({rank: whole + 10 * team.rank + rank for rank in ranks}, received)
+        assert all(np.array_equal(received[rank], whole + 10 * rank + team.rank) for rank in ranks)
 
 
 @on_several_ranks

@@ -87,7 +87,7 @@ class Receivers:
 
     A receiver in the domain or on its edge reads the mesh. Any other needs none: it sums
     G(r, x) f(x), or the far-field limit of G, over the nodes. So do all transceivers, which
-    keeps their data symmetric. A rank records its own strip.
+    keeps their data symmetric. A rank records its own patch.
 
     Args:
         kernel: G for all the receivers, if that is known.
@@ -143,7 +143,7 @@ class Receivers:
             yield from self._kept
         elif self.any_far:
             step = max(1, _KEPT_ENTRIES // 8 // len(self._far))
-            for start in range(0, len(self._lattice.points), step):
+            for start in range(0, max(len(self._lattice.points), 1), step):
                 rows = slice(start, start + step)
                 yield rows, self._kernel(self._lattice.points[rows], self._kind)
 
@@ -181,7 +181,7 @@ class Receivers:
 
 def _edge_and_inside(domain: Domain, spacing: float) -> Array:
     """Points this far apart along the edge, and a quarter as many scattered inside."""
-    counts = np.ceil(domain.sides / spacing).astype(int) + 1
+    counts = np.ceil(domain.sides / spacing - EDGE_TOLERANCE).astype(int) + 1
     x, y = map(np.linspace, domain.lower, domain.upper, counts)
     sides = [np.meshgrid(x, y[[0, -1]]), np.meshgrid(x[[0, -1]], y[1:-1])]
     edge = np.concatenate([np.reshape(side, (2, -1)).T for side in sides])

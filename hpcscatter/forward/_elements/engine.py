@@ -47,6 +47,8 @@ class FiniteElements:
 
     mesh: str = "auto"
     solver: str = field(default="auto", compare=False)
+    # Whether `solver` was "auto" before it was settled.
+    _may_dissect: bool = field(default=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mesh", str(self._choice))
@@ -85,8 +87,11 @@ class FiniteElements:
 
     def build(self, task: Task) -> ForwardMap:
         """Return the task's map, with its mesh and antennas in place."""
-        solver = Solver(choose_solver(self.solver, Team()), task._group, task._by_sources)
-        choice, kind = self._plan(task)
+        (choice, kind), name = self._plan(task), choose_solver(self.solver, Team())
+        free = self._may_dissect or self.solver == "auto"
+        if free and self._choice == ACCURATE and len((task._whole or task).sources) >= BLOCK:
+            name = "dissection"
+        solver = Solver(name, task._group, task._by_sources)
         mesh = choice.build(task.domain, task.wavenumber, task.index, solver)
         mesh.kind = np.dtype(kind)
         return ElementMap(mesh, task)

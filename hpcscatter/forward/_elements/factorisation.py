@@ -37,7 +37,7 @@ class Solver:
     """Who solves.
 
     Attributes:
-        name: "mumps" or "superlu".
+        name: "mumps" or "superlu"; or "dissection", which only spectral elements have.
         group: the ranks that share out the elements.
         by_sources: whether each has all the factors and some of the loads, or the reverse.
     """
@@ -48,13 +48,13 @@ class Solver:
 
 
 class Factorisation:
-    """Checked factors of the matrix that the strips add up to.
+    """Checked factors of the matrix that the patches add up to.
 
     Pivoting nearly doubles the time and is seldom needed, so it starts only when a check fails.
     """
 
     def __init__(self, pattern: Pattern, solver: Solver) -> None:
-        self._strips = self._pattern = pattern
+        self._patches = self._pattern = pattern
         self._by_sources, self._pivoting = solver.by_sources and pattern.group.size > 1, False
         if self._by_sources:
             rows, columns = map(pattern.group.concatenate, (pattern.rows, pattern.columns))
@@ -62,10 +62,10 @@ class Factorisation:
         self._factors: Factors = (Mumps if solver.name == "mumps" else SuperLU)(self._pattern)
 
     def factorise(self, *changing: Array) -> None:
-        """Factorise with these values of the strip's changing entries."""
-        values = self._strips.values(*changing)
+        """Factorise with these values of the patch's changing entries."""
+        values = self._patches.values(*changing)
         if self._by_sources:
-            values = self._strips.group.concatenate(values)
+            values = self._patches.group.concatenate(values)
         error = self._attempt(values)
         if not (error <= _STABLE_ERROR or self._pivoting):
             self._pivoting = True
@@ -85,17 +85,17 @@ class Factorisation:
         return float(np.sqrt(group.sum(np.vdot(missed, missed).real) / pattern.size))
 
     def solve(self, loads: Array) -> Array:
-        """The strip's part of the solutions, from its part of the loads, in their precision."""
-        strips, width = self._strips, loads.shape[1]
+        """The patch's part of the solutions, from its part of the loads, in their precision."""
+        patches, width = self._patches, loads.shape[1]
         if self._by_sources:
-            ranks, rows = strips.group.size, range(strips.size)
+            ranks, rows = patches.group.size, range(patches.size)
             parts = [(rows, split_evenly(width, ranks, rank)) for rank in range(ranks)]
         else:
-            parts = [(rows, range(width)) for rows in strips.owned]
-        mine = strips.collect(loads, parts)
+            parts = [(rows, range(width)) for rows in patches.owned]
+        mine = patches.collect(loads, parts)
         if mine.shape[1]:
             mine = np.ascontiguousarray(self._factors.solve(mine), loads.dtype)
-        return strips.return_to_strips(mine, parts)
+        return patches.return_to_patches(mine, parts)
 
     def close(self) -> None:
         self._factors.close()

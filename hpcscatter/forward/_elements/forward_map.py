@@ -43,7 +43,7 @@ def stores_receivers(sources: int, receivers: int) -> bool:
 class ElementMap:
     """Data as a function of q, for some sources. Derivatives are at the last `evaluate`.
 
-    Each rank of the task's group holds the fields on its own strip, and all get the whole answer.
+    Each rank of the task's group holds the fields on its own patch, and all get the whole answer.
     """
 
     def __init__(self, mesh: Mesh, task: Task) -> None:

@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from hpcscatter._parallel.team import Ranks
 from hpcscatter.problem._arrays import Array
-from hpcscatter.problem._geometry import Domain
 
 if TYPE_CHECKING:
     from hpcscatter.forward._elements.slopes import Slopes
@@ -37,18 +35,18 @@ class Pml:
 
 
 class Mesh(ABC):
-    """One rank's strip of the PML problem at one wavenumber: (A₀ − κ² Bᵀ diag(w) B) u = Bᵀ f.
+    """One rank's patch of the PML problem at one wavenumber: (A₀ − κ² Bᵀ diag(w) B) u = Bᵀ f.
 
     A₀ is the matrix of the empty background. B takes the coefficients u to P quadrature
     points in the domain, and the weights w there stand for q in ∫ q u v. The points are some of
     those of a rectangular lattice, which makes w a separable function of the medium.
-    Where two strips meet, both have the points, and their weights and sources add up.
+    Where two patches meet, both have the points, and their weights and sources add up.
 
     Attributes:
         lattice: the quadrature points.
         nodes: those at which fields are kept; all of them, unless the rest follow from these.
         slopes: the gradients, if the medium acts on them too. Their weights follow the others.
-        size: how many coefficients the strip has.
+        size: how many coefficients the patch has.
         kind: the type of the fields and their products. The factors are in double precision.
     """
 
@@ -77,7 +75,7 @@ class Mesh(ABC):
 
     @abstractmethod
     def probe(self, positions: Array) -> Any:
-        """The sparse matrix from coefficients to values at positions; zero outside the strip."""
+        """The sparse matrix from coefficients to values at positions; zero outside the patch."""
 
     @abstractmethod
     def close(self) -> None:
@@ -111,31 +109,6 @@ class Mesh(ABC):
         return total
 
 
-class Strip:
-    """The rows of cells that one rank of a group has. There may be none.
-
-    Attributes:
-        x, y: the edges of its cells.
-        steps: their height and width.
-        ends: whether it has the PML below the domain, and that above.
-    """
-
-    def __init__(self, domain: Domain, cells: tuple[int, int], group: Ranks) -> None:
-        self.rows = group.share(cells[1])
-        self.x = np.linspace(domain.x0, domain.x1, cells[0] + 1)
-        self._all_y = np.linspace(domain.y0, domain.y1, cells[1] + 1)
-        self.y = self._all_y[self.rows.start : self.rows.stop + 1]
-        self.steps = domain.height / cells[1], domain.width / cells[0]
-        self.ends = group.rank == 0, group.rank == group.size - 1
-
-    def locate(self, positions: Array) -> tuple[tuple[Array, Array], tuple[Array, Array], Any]:
-        """`locate` along x and y for the positions in the strip, and a matrix from them to all."""
-        row, up = locate(self._all_y, positions[:, 1])
-        here = np.flatnonzero((row >= self.rows.start) & (row < self.rows.stop))
-        to_all = sparse_rows(np.ones((len(here), 1)), here, len(positions)).T.tocsr()
-        return locate(self.x, positions[here, 0]), (row[here] - self.rows.start, up[here]), to_all
-
-
 def cells_near(antennas: Array, x: Array, y: Array) -> Array:
     """Which cells with these edges are within half their size of an antenna, (rows, columns)."""
     along_x, along_y = (
@@ -154,24 +127,26 @@ class Axis:
         edges: those of the elements.
         shapes: positions to a sparse (positions, points) matrix of the functions against which
             q is integrated; polynomials of at most `degree` between the edges.
+        spacing: the mean distance between points, on the whole mesh.
     """
 
     points: Array
     edges: Array
     shapes: Callable[[Array], Any]
     degree: int
+    spacing: float
 
-    def integrals(self, nodes: Array) -> Array:
-        """∫ shape_i hat_j exactly, (points, nodes), for the hats of a medium's grid."""
+    def integrals(self, nodes: Array) -> Any:
+        """∫ shape_i hat_j exactly, as a sparse (points, nodes), for the hats of a medium's grid."""
         low, high = max(nodes[0], self.edges[0]), min(nodes[-1], self.edges[-1])
         if high <= low:
-            return np.zeros((len(self.points), len(nodes)))
+            return sparse.csr_matrix((len(self.points), len(nodes)))
         breaks = np.unique(np.clip(np.concatenate([nodes, self.edges]), low, high))
         abscissae, weights = np.polynomial.legendre.leggauss(self.degree // 2 + 2)
         halves = np.diff(breaks)[:, None] / 2
         positions = (breaks[:-1, None] + halves * (abscissae + 1)).ravel()
         weighted = sparse.diags((halves * weights).ravel()) @ hats(nodes, positions)
-        return (self.shapes(positions).T @ weighted).toarray()
+        return (self.shapes(positions).T @ weighted).tocsr()
 
 
 class Lattice:
@@ -182,7 +157,7 @@ class Lattice:
         self._shape = len(y.points), len(x.points)
         rows, columns = np.divmod(chosen, len(x.points))
         self.points = np.column_stack([x.points[columns], y.points[rows]])
-        self.spacing = float(np.diff(x.points).mean())
+        self.spacing = x.spacing
         self._grid: tuple[float, ...] = ()
 
     def some(self, points: Array) -> "Lattice":
@@ -198,11 +173,11 @@ class Lattice:
 
     def weigh(self, q: Array) -> Array:
         """The weights w of a medium, (ny, nx) to (P,)."""
-        return _sandwich(self._along_y, q, self._along_x.T).ravel()[self._chosen]
+        return _sandwich(self._along_y, q, self._along_x).ravel()[self._chosen]
 
     def spread(self, values: Array) -> Array:
         """The transpose of `weigh`, (P,) to (ny, nx)."""
-        return _sandwich(self._along_y.T, self.fill(values), self._along_x)
+        return np.ascontiguousarray(_sandwich(self._along_y.T, self.fill(values), self._along_x.T))
 
     def fill(self, values: Array) -> Array:
         """Lay (P, ...) values out on the whole lattice, with zeros where there is no point."""
@@ -223,17 +198,14 @@ class Lattice:
 
     def separable_weights(self) -> tuple[Array, Array]:
         """Y and X such that the weights on the whole lattice are Y q Xᵀ."""
-        return self._along_y, self._along_x
+        return self._along_y.toarray(), self._along_x.toarray()
 
 
-def _sandwich(left: Array, middle: Array, right: Array) -> Array:
-    if np.iscomplexobj(middle):
-        result = np.empty((len(left), right.shape[1]), complex)
-        result.real, result.imag = (
-            _sandwich(left, part.copy(), right) for part in (middle.real, middle.imag)
-        )
-        return result
-    return np.linalg.multi_dot([left, middle, right])
+def _sandwich(along_y: Any, middle: Array, along_x: Any) -> Array:
+    """Y M Xᵀ for sparse real Y and X. The one that leaves fewer rows goes first."""
+    if along_y.shape[0] > along_y.shape[1]:
+        return real_times(along_y, real_times(along_x, middle.T).T)
+    return real_times(along_x, real_times(along_y, middle).T).T
 
 
 def locate(edges: Array, positions: Array) -> tuple[Array, Array]:
@@ -263,3 +235,8 @@ def real_times(matrix: Any, block: Array) -> Array:
         return np.asarray(matrix @ block)
     product = np.asarray(matrix @ np.ascontiguousarray(block).view(block.real.dtype))
     return product.view(np.result_type(product, np.complex64)).astype(block.dtype, copy=False)
+
+
+def batched(matrices: Array, blocks: Array) -> Array:
+    """One product for each element; in real arithmetic when nothing absorbs."""
+    return matrices @ blocks if np.iscomplexobj(matrices) else real_times(matrices, blocks)

@@ -75,12 +75,12 @@ class Mumps:
     def _insert_rows(self, values: Array) -> None:
         """For a petsc4py that takes no coordinates."""
         pattern, index = self._pattern, self._petsc.IntType
-        span = pattern.spans[self._group.rank]
-        mine = pattern.matrix(values).tocsr()[span.start : span.stop]
+        mine = pattern.matrix(values).tocsr()
+        rows = np.flatnonzero(np.diff(mine.indptr)).astype(index)
+        mine = mine[rows]
         arrays = mine.indptr.astype(index), mine.indices.astype(index), mine.data
-        rows = np.arange(span.start, span.stop, dtype=index)
-        # A row that two strips touch is no longer than their longest ones together.
-        longest = 2 * max(self._group.gather(int(np.diff(mine.indptr).max(initial=0))))
+        # A row is no longer than the longest ones of the four patches that can touch it.
+        longest = sum(sorted(self._group.gather(int(np.diff(mine.indptr).max(initial=0))))[-4:])
         if self._matrix is None:
             room = min(longest, self._layout[0]), min(longest, pattern.size - self._layout[0])
             self._matrix = self._petsc.Mat().createAIJ(

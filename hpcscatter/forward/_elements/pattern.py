@@ -1,8 +1,7 @@
 """Where one rank's elements enter the matrix, and how blocks of values pass between ranks.
 
-Each rank has a strip of the mesh, and numbers its own unknowns. Those on the line between two
-strips belong to both: their loads add up, and both get their solution. Counted row by row over
-the whole mesh, the unknowns of a strip are consecutive.
+Each rank has a patch of the mesh, and numbers its own unknowns. Those on the line between two
+patches belong to both: their loads add up, and both get their solution.
 """
 
 from typing import NamedTuple
@@ -10,8 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hpcscatter._parallel.team import Ranks, Team
+from hpcscatter._parallel.team import Ranks, Team, split_evenly
 from hpcscatter.problem._arrays import Array
+
+# The unknowns and the columns that one rank has of a block of loads.
+Part = tuple[range, range]
 
 
 class Entries(NamedTuple):
@@ -26,31 +28,23 @@ class Pattern:
     """One rank's contributions to the upper triangle, in the numbering of the whole. Collective.
 
     Args:
-        rows, columns: of the entries that change with the medium, in the strip's numbering.
+        rows, columns: of the entries that change with the medium, in the patch's numbering.
         constant: the other entries.
-        order: the strip's unknowns, row by row.
-        shared: how many of the last of them the next strip has too.
+        names: a number for each of the patch's unknowns, on which the ranks agree.
 
     Attributes:
-        spans, owned: for each rank, the unknowns that it touches, and its rows of the matrix.
+        owned: for each rank, its rows of the matrix.
     """
 
     def __init__(
-        self,
-        rows: Array,
-        columns: Array,
-        constant: Entries,
-        order: Array,
-        shared: int,
-        group: Ranks,
+        self, rows: Array, columns: Array, constant: Entries, names: Array, group: Ranks
     ) -> None:
-        counts = group.gather((len(order), len(order) - shared))
-        starts = np.cumsum([0, *(own for _, own in counts)]).tolist()
-        self.group, self.size = group, starts[-1]
-        self.spans = [range(at, at + count) for at, (count, _) in zip(starts, counts, strict=False)]
-        self.owned = list(map(range, starts, starts[1:]))
-        self._order = order if group.size > 1 else np.arange(len(order))
-        self._places = np.argsort(self._order).astype(np.int32)
+        named = group.gather(names) if group.size > 1 else [np.arange(len(names))]
+        every = np.unique(np.concatenate(named))
+        self.group, self.size = group, len(every)
+        self.owned = [split_evenly(self.size, group.size, rank) for rank in range(group.size)]
+        # For each rank, the whole's number of each of its unknowns.
+        self._numbers = [np.searchsorted(every, each).astype(np.int32) for each in named]
         kept = (constant.rows >= 0) & (constant.columns >= 0)
         corner = self._upper(constant.rows[kept], constant.columns[kept])
         summed = sparse.csr_matrix((constant.values[kept], corner), (self.size,) * 2).tocoo()
@@ -61,7 +55,7 @@ class Pattern:
         )
 
     def _upper(self, rows: Array, columns: Array) -> tuple[Array, Array]:
-        numbers = self._places + self.spans[self.group.rank].start
+        numbers = self._numbers[self.group.rank]
         rows, columns = numbers[rows], numbers[columns]
         return np.minimum(rows, columns), np.maximum(rows, columns)
 
@@ -73,22 +67,43 @@ class Pattern:
         """This rank's part of the upper triangle."""
         return sparse.coo_matrix((values, (self.rows, self.columns)), (self.size,) * 2)
 
-    def collect(self, loads: Array, targets: list[tuple[range, range]]) -> Array:
-        """Add up the strips' loads, so that each rank has its target rows and columns."""
+    def collect(self, loads: Array, parts: list[Part]) -> Array:
+        """Add up the patches' loads, so that each rank has its part of them."""
         if self.group.size == 1:
             return loads
-        strips = [(span, range(loads.shape[1])) for span in self.spans]
-        return self.group.redistribute(loads[self._order], strips, targets)
+        in_patch, in_part = self._routes(parts)
+        total = np.zeros(tuple(map(len, parts[self.group.rank])), loads.dtype)
+        received = {rank: np.empty_like(total[rows]) for rank, rows in in_part.items()}
+        self.group.exchange({rank: loads[place] for rank, place in in_patch.items()}, received)
+        for rank, rows in in_part.items():
+            total[rows] += received[rank]
+        return total
 
-    def return_to_strips(self, solution: Array, held: list[tuple[range, range]]) -> Array:
+    def return_to_patches(self, solution: Array, parts: list[Part]) -> Array:
         """The reverse of `collect`."""
         if self.group.size == 1:
             return solution
-        strips = [(span, range(held[-1][1].stop)) for span in self.spans]
-        return self.group.redistribute(solution, held, strips)[self._places]
+        in_patch, in_part = self._routes(parts)
+        own = np.empty((len(self._numbers[self.group.rank]), parts[-1][1].stop), solution.dtype)
+        received = {rank: np.empty_like(own[place]) for rank, place in in_patch.items()}
+        self.group.exchange({rank: solution[rows] for rank, rows in in_part.items()}, received)
+        for rank, place in in_patch.items():
+            own[place] = received[rank]
+        return own
+
+    def _routes(self, parts: list[Part]) -> tuple[dict[int, tuple[Array, slice]], dict[int, Array]]:
+        """Where each rank's part lies in this patch, and each rank's patch in this rank's part."""
+
+        def among(numbers: Array, rows: range) -> Array:
+            return (numbers >= rows.start) & (numbers < rows.stop)
+
+        numbers, (own, _) = self._numbers[self.group.rank], parts[self.group.rank]
+        in_patch = [(among(numbers, rows), slice(some.start, some.stop)) for rows, some in parts]
+        in_part = [each[among(each, own)] - own.start for each in self._numbers]
+        return dict(enumerate(in_patch)), dict(enumerate(in_part))
 
 
 def whole_pattern(rows: Array, columns: Array, size: int) -> Pattern:
     """The pattern of a matrix that this rank has to itself, and of which every entry changes."""
     nothing = Entries(np.empty(0, int), np.empty(0, int), np.empty(0, complex))
-    return Pattern(rows, columns, nothing, np.arange(size), 0, Team().group)
+    return Pattern(rows, columns, nothing, np.arange(size), Team().group)

@@ -16,10 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from hpcscatter.forward._elements.mesh import Potential, cells_near, real_times
+from hpcscatter.forward._elements.mesh import Potential, batched, cells_near, real_times
 from hpcscatter.forward._elements.spectral import (
     SpectralMesh,
-    batched,
     batches,
     magnification,
     summing,
@@ -48,7 +47,7 @@ class SkeletonMesh(SpectralMesh):
             self._empty = self._empty.real
 
     def make_room_for(self, antennas: Array) -> None:
-        near = np.flatnonzero(cells_near(antennas, self._strip.x, self._strip.y))
+        near = np.flatnonzero(cells_near(antennas, self._patch.x, self._patch.y))
         if not np.array_equal(near, self._kept):
             self._keep(near)
 

@@ -7,12 +7,13 @@ a side counts once for each element that has it. An element's nodes are in rows 
 import numpy as np
 
 from hpcscatter.forward._elements.lobatto import lobatto
-from hpcscatter.forward._elements.mesh import Axis, Lattice, Strip, locate, real_times, sparse_rows
+from hpcscatter.forward._elements.mesh import Axis, Lattice, locate, real_times, sparse_rows
+from hpcscatter.forward._elements.patches import Patch
 from hpcscatter.problem._arrays import Array
 
 
 class Slopes:
-    """Gradients in the elements of a strip, which have n × n nodes each.
+    """Gradients in the elements of a patch, which have n × n nodes each.
 
     Attributes:
         lattice: the quadrature points, element by element.
@@ -20,18 +21,19 @@ class Slopes:
         inside: which of an element's nodes are in its interior, (n²,).
     """
 
-    def __init__(self, strip: Strip, order: int) -> None:
+    def __init__(self, patch: Patch, order: int) -> None:
         basis, self._side = lobatto(order), order + 1
-        rows, columns = len(strip.y) - 1, len(strip.x) - 1
+        rows, columns = len(patch.y) - 1, len(patch.x) - 1
         points = np.arange(rows * columns * self._side**2).reshape(
             rows, self._side, columns, order + 1
         )
         by_element = points.transpose(0, 2, 1, 3).ravel()
-        self.lattice = Lattice(_axis(strip.x, order), _axis(strip.y, order), by_element)
-        area = np.prod(strip.steps) * np.outer(basis.weights, basis.weights)
+        y, x = map(_axis, (patch.y, patch.x), patch.steps, (order, order))
+        self.lattice = Lattice(x, y, by_element)
+        area = np.prod(patch.steps) * np.outer(basis.weights, basis.weights)
         self.areas = np.tile(area.ravel(), rows * columns)
         self.inside = np.pad(np.ones((order - 1, order - 1), bool), 1).ravel()
-        self._along_y, self._along_x = (basis.derivatives / step for step in strip.steps)
+        self._along_y, self._along_x = (basis.derivatives / step for step in patch.steps)
 
         # The matrix is linear in the weights, and couples only the nodes of a row or a column.
         interior_first = np.argsort(~self.inside, kind="stable")
@@ -63,7 +65,7 @@ class Slopes:
         return matrices
 
 
-def _axis(edges: Array, order: int) -> Axis:
+def _axis(edges: Array, step: float, order: int) -> Axis:
     basis = lobatto(order)
     points = (edges[:-1, None] + np.diff(edges)[:, None] * basis.points).ravel()
 
@@ -72,4 +74,4 @@ def _axis(edges: Array, order: int) -> Axis:
         nodes = (order + 1) * element[:, None] + np.arange(order + 1)
         return sparse_rows(basis.values(place), nodes, len(points))
 
-    return Axis(points, edges, shapes, order)
+    return Axis(points, edges, shapes, order, step / (order + 1))

@@ -17,6 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from hpcscatter._errors import SolverError
+from hpcscatter._parallel.team import Ranks
+from hpcscatter.forward._elements.dissection import Dissection, Edges
 from hpcscatter.forward._elements.factorisation import Factorisation, Solver
 from hpcscatter.forward._elements.lobatto import lobatto
 from hpcscatter.forward._elements.mesh import (
@@ -25,11 +27,12 @@ from hpcscatter.forward._elements.mesh import (
     Mesh,
     Pml,
     Potential,
-    Strip,
+    batched,
     locate,
     real_times,
     sparse_rows,
 )
+from hpcscatter.forward._elements.patches import Patch
 from hpcscatter.forward._elements.pattern import Entries, Pattern
 from hpcscatter.forward._elements.slopes import Slopes
 from hpcscatter.problem._arrays import Array
@@ -48,15 +51,17 @@ class _Band(NamedTuple):
 
     Attributes:
         nodes: of each element, (elements, order + 1).
+        edges: whether it lies on the mesh's first edge, and on its last.
     """
 
     nodes: Array
     stiffness: Array
     mass: Array
+    edges: Edges = False, False
 
 
 class SpectralMesh(Mesh):
-    """This rank's strip of `elements` = (nx, ny) elements of one order over the domain."""
+    """This rank's patch of `elements` = (nx, ny) elements of one order over the domain."""
 
     def __init__(
         self,
@@ -70,29 +75,38 @@ class SpectralMesh(Mesh):
         sloped: bool = False,
     ) -> None:
         self._clock, self._order = solver.group.clock, order
-        self._strip = strip = Strip(domain, elements, solver.group)
-        self.slopes = Slopes(strip, order) if sloped else None
-        self._x, self._y = _axis(strip.x, order), _axis(strip.y, order)
-        self._count, self._inner = elements[0] * len(strip.rows), (order - 1) ** 2
+        self._patch = patch = Patch(domain, elements, solver.group)
+        self.slopes = Slopes(patch, order) if sloped else None
+        self._y, self._x = map(_axis, (patch.y, patch.x), patch.steps, (order, order))
+        self._count, self._inner = len(patch.box[0]) * len(patch.box[1]), (order - 1) ** 2
         self._first = self._count * self._inner
-        layers = pml_order * np.array([strip.ends, (True, True)])
+        layers = pml_order * patch.ends
         bands_y, bands_x = (
             _bands(axis, step, pml, ends)
-            for axis, step, ends in zip((self._y, self._x), strip.steps, layers, strict=True)
+            for axis, step, ends in zip((self._y, self._x), patch.steps, layers, strict=True)
         )
         numbers = self._number_nodes(layers)
-        self._numbers = numbers[layers[0, 0] :, pml_order:-pml_order][: len(self._y.points)]
+        self._numbers = numbers[layers[0, 0] :, layers[1, 0] :][
+            : len(self._y.points), : len(self._x.points)
+        ]
         self._coefficients = int(numbers.max()) + 1
         self.lattice = Lattice(self._x, self._y, np.argsort(self._numbers.ravel()))
         numbers = numbers - self._first
-        constant = self._background(numbers, bands_x, bands_y, wavenumber)
+        kinds = self._background(numbers, bands_x, bands_y, wavenumber)
 
         self._upper = np.triu_indices(self._sides.shape[1])
-        diagonal = np.arange(self._numbers.size - self._first, dtype=np.int32)
-        rows, columns = (np.append(self._sides[:, ends], diagonal) for ends in self._upper)
-        shared = 0 if strip.ends[1] else int((numbers[-1] >= 0).sum())
-        pattern = Pattern(rows, columns, constant, numbers[numbers >= 0], shared, solver.group)
-        self._factors = Factorisation(pattern, solver)
+        self._factors: Dissection | Factorisation
+        if solver.name == "dissection":
+            constant = {edges: matrix for edges, (_, matrix) in kinds.items()}
+            changing = self._touching[self._upper[0]], self._touching[self._upper[1]]
+            self._factors = Dissection(
+                patch, (order, pml_order), numbers, constant, changing, solver.group
+            )
+        else:
+            names = patch.names(numbers, order, pml_order)
+            self._factors = Factorisation(
+                self._pattern(kinds.values(), names, solver.group), solver
+            )
         self._keep(slice(None))
 
     def _keep(self, elements: slice | Array) -> None:
@@ -121,9 +135,9 @@ class SpectralMesh(Mesh):
 
     def _background(
         self, numbers: Array, bands_x: list[_Band], bands_y: list[_Band], wavenumber: complex
-    ) -> Entries:
-        """The entries that q does not change. `numbers` are the skeleton's."""
-        parts = []
+    ) -> dict[Edges, tuple[Array, Array]]:
+        """For each kind of element, its outermost `numbers` and its matrix without q."""
+        kinds = {}
         for y, x in product(bands_y, bands_x):
             inside = np.pad(np.ones((len(y.mass) - 2, len(x.mass) - 2), bool), 1).ravel()
             nodes = numbers[y.nodes[:, None, :, None], x.nodes[:, None, :]]
@@ -135,17 +149,25 @@ class SpectralMesh(Mesh):
             outer = matrix[~inside][:, ~inside]
             if y is bands_y[0] and x is bands_x[0]:
                 # Corners do not touch the interior, so only the slopes change their rows.
-                touching = np.flatnonzero(coupling.any(axis=0) | bool(self.slopes))
+                self._touching = touching = np.flatnonzero(coupling.any(axis=0) | bool(self.slopes))
                 self._elements = nodes.reshape(-1, inside.size) + self._first
                 self._interior, self._coupling = interior, coupling[:, touching].real
                 self._sides, self._mass = sides[:, touching], mass[inside]
-                upper = np.nonzero(np.triu(outer))
             else:
                 outer = outer - coupling.T @ np.linalg.solve(interior, coupling)
-                upper = np.triu_indices(len(outer))
-            values = np.tile(outer[upper], len(sides))
-            parts.append((sides[:, upper[0]].ravel(), sides[:, upper[1]].ravel(), values))
-        return Entries(*map(np.concatenate, zip(*parts, strict=True)))
+            kinds[y.edges + x.edges] = sides, outer
+        return kinds
+
+    def _pattern(self, kinds: Iterable[tuple[Array, Array]], names: Array, group: Ranks) -> Pattern:
+        parts = []
+        for sides, matrix in kinds:
+            first, second = upper = np.nonzero(np.triu(matrix))
+            values = np.tile(matrix[upper], len(sides))
+            parts.append((sides[:, first].ravel(), sides[:, second].ravel(), values))
+        diagonal = np.arange(self._numbers.size - self._first, dtype=np.int32)
+        rows, columns = (np.append(self._sides[:, ends], diagonal) for ends in self._upper)
+        constant = Entries(*map(np.concatenate, zip(*parts, strict=True)))
+        return Pattern(rows, columns, constant, names, group)
 
     def factorise(self, weights: Array) -> None:
         self._weights = weights = weights.copy()
@@ -247,7 +269,7 @@ class SpectralMesh(Mesh):
         return coefficients[: len(self.nodes.points)]
 
     def probe(self, positions: Array) -> Any:
-        (column, across), (row, up), here = self._strip.locate(positions)
+        (column, across), (row, up), here = self._patch.locate(positions)
         basis, order = lobatto(self._order), self._order
         columns, rows = (order * cell[:, None] + np.arange(order + 1) for cell in (column, row))
         shape = len(row), (order + 1) ** 2
@@ -272,18 +294,13 @@ def summing(nodes: Array, count: int) -> Any:
     return sparse_rows(np.ones((nodes.size, 1), np.float32), nodes.ravel(), count).T.tocsr()
 
 
-def batched(matrices: Array, blocks: Array) -> Array:
-    """One product for each element; in real arithmetic when nothing absorbs."""
-    return matrices @ blocks if np.iscomplexobj(matrices) else real_times(matrices, blocks)
-
-
 def magnification(responses: Array) -> Array:
     """The Frobenius norm of each element's response."""
     parts = responses.view(float)
     return np.sqrt(np.einsum("eib,eib->e", parts, parts))
 
 
-def _axis(edges: Array, order: int) -> Axis:
+def _axis(edges: Array, step: float, order: int) -> Axis:
     inner = edges[:-1, None] + np.diff(edges)[:, None] * lobatto(order).points[:-1]
     points = np.append(inner, edges[-1])
 
@@ -292,7 +309,7 @@ def _axis(edges: Array, order: int) -> Axis:
         nodes = order * element[:, None] + np.arange(order + 1)
         return sparse_rows(lobatto(order).values(place), nodes, len(points))
 
-    return Axis(points, edges, shapes, order)
+    return Axis(points, edges, shapes, order, step / order)
 
 
 def _bands(axis: Axis, step: float, pml: Pml, layers: Array) -> list[_Band]:
@@ -304,5 +321,5 @@ def _bands(axis: Axis, step: float, pml: Pml, layers: Array) -> list[_Band]:
         if layer:
             lengths = pml.depth * pml.stretch(pml.depth * lobatto(layer).points)[::way]
             nodes = start + np.arange(layer + 1)[None]
-            bands.append(_Band(nodes, *lobatto(layer).matrices(lengths)))
+            bands.append(_Band(nodes, *lobatto(layer).matrices(lengths), (way < 0, way > 0)))
     return bands

@@ -15,19 +15,19 @@ from hpcscatter.forward._elements.mesh import (
     Lattice,
     Mesh,
     Pml,
-    Strip,
     hats,
     locate,
     real_times,
     sparse_rows,
 )
+from hpcscatter.forward._elements.patches import Patch
 from hpcscatter.forward._elements.pattern import Entries, Pattern
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._geometry import Domain
 
 
 class TriangleMesh(Mesh):
-    """This rank's strip of `cells` = (nx, ny) cells, and `layers` more on each side for the PML."""
+    """This rank's patch of `cells` = (nx, ny) cells, and `layers` more on each side for the PML."""
 
     def __init__(
         self,
@@ -38,35 +38,37 @@ class TriangleMesh(Mesh):
         pml: Pml,
         solver: Solver,
     ) -> None:
-        self._clock, self._strip = solver.group.clock, Strip(domain, cells, solver.group)
-        x, y, (below, above) = self._strip.x, self._strip.y, map(int, self._strip.ends)
-        inner = (len(y) + (below + above) * (layers - 1), len(x) + 2 * (layers - 1))
-        self.size = inner[0] * inner[1]
+        self._clock, self._patch = solver.group.clock, Patch(domain, cells, solver.group)
+        x, y, ends = self._patch.x, self._patch.y, self._patch.ends.astype(int)
+        inner = (len(y), len(x)) + ends.sum(axis=1) * (layers - 1)
+        self.size, ((below, above), (left, right)) = int(inner.prod()), ends.tolist()
         numbers = np.arange(self.size, dtype=np.int32).reshape(inner)
-        numbers = np.pad(numbers, [(below, above), (1, 1)], constant_values=-1)
-        self._numbers = numbers[below * layers :, layers:-layers][: len(y)]
+        numbers = np.pad(numbers, ends, constant_values=-1)
+        self._numbers = numbers[below * layers :, left * layers :][: len(y), : len(x)]
 
         # The midpoint (row, column) of the half-spacing lattice lies between these two nodes.
         row, column = np.divmod(np.arange((2 * len(y) - 1) * (2 * len(x) - 1)), 2 * len(x) - 1)
         chosen = np.flatnonzero((row | column) & 1)
         row, column = row[chosen], column[chosen]
-        ends = np.column_stack(
+        pairs = np.column_stack(
             [self._numbers[row // 2, column // 2], self._numbers[(row + 1) // 2, (column + 1) // 2]]
         )
-        self.lattice = self.nodes = Lattice(_axis(x), _axis(y), chosen)
-        self._to_points = sparse_rows(np.full(ends.shape, 0.5), ends, self.size)
+        along_y, along_x = map(_axis, (y, x), self._patch.steps)
+        self.lattice = self.nodes = Lattice(along_x, along_y, chosen)
+        self._to_points = sparse_rows(np.full(pairs.shape, 0.5), pairs, self.size)
         self._from_points = self._to_points.T.tocsr()
 
         step = pml.depth / layers
         layer = step * pml.stretch((np.arange(layers) + 0.5) * step)
-        width = np.concatenate([layer[::-1], np.diff(x), layer])
+        width = np.concatenate([*[layer[::-1]] * left, np.diff(x), *[layer] * right])
         height = np.concatenate([*[layer[::-1]] * below, np.diff(y), *[layer] * above])
         edges, stiffness, mass = _background(numbers, width, height)
         values = np.outer(stiffness, [1, 1, -1]) - wavenumber**2 * mass[:, None] / 4
         constant = Entries(edges[:, [0, 1, 0]].ravel(), edges[:, [0, 1, 1]].ravel(), values.ravel())
         nodes = np.arange(self.size, dtype=np.int32)
-        rows, columns = (np.append(end, nodes) for end in ends.T)
-        pattern = Pattern(rows, columns, constant, nodes, inner[1] * (1 - above), solver.group)
+        rows, columns = (np.append(end, nodes) for end in pairs.T)
+        names = self._patch.names(numbers, 1, layers)
+        pattern = Pattern(rows, columns, constant, names, solver.group)
         self._factors = Factorisation(pattern, solver)
 
     def factorise(self, weights: Array) -> None:
@@ -87,7 +89,7 @@ class TriangleMesh(Mesh):
         return real_times(self._to_points, coefficients)
 
     def probe(self, positions: Array) -> Any:
-        (i, across), (j, up), here = self._strip.locate(positions)
+        (i, across), (j, up), here = self._patch.locate(positions)
         below = across > up
         corners = [self._numbers[j, i], self._numbers[j + ~below, i + below]]
         corners.append(self._numbers[j + 1, i + 1])
@@ -98,7 +100,7 @@ class TriangleMesh(Mesh):
         self._factors.close()
 
 
-def _axis(nodes: Array) -> Axis:
+def _axis(nodes: Array, step: float) -> Axis:
     """Hats at the nodes and boxes at the midpoints.
 
     Each of the three families of edges then shares out all of q, and takes a third of it.
@@ -111,7 +113,7 @@ def _axis(nodes: Array) -> Axis:
         boxes = sparse_rows(np.ones((len(cell), 1)), 2 * cell + 1, count)
         return (hats(nodes, positions) @ to_nodes + boxes) / np.sqrt(3)
 
-    return Axis(np.linspace(nodes[0], nodes[-1], count), nodes, shapes, 1)
+    return Axis(np.linspace(nodes[0], nodes[-1], count), nodes, shapes, 1, step / 2)
 
 
 def _background(numbers: Array, width: Array, height: Array) -> tuple[Array, Array, Array]:
