@@ -16,15 +16,15 @@ from hpcscatter._parallel.control_groups import read_limits
 if TYPE_CHECKING:
     from hpcscatter._parallel.team import Team
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # from glibc's malloc.h
 
 
 def keep_freed_memory() -> None:
     """Let the whole process reuse the pages of temporary arrays, which spares clearing them."""
     if platform.libc_ver()[0] == "glibc":
-        # The first is the largest that glibc allows.
-        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
-        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 256 * 2**20)
+        # Even the largest arrays come from the heap, which gives back only a free GiB at its top.
+        ctypes.CDLL(None).mallopt(_M_MMAP_MAX, 0)
+        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 2**30)
 
 
 def size_in_words(size: float) -> str:

@@ -83,4 +83,6 @@ def posterior(joint: Array) -> tuple[Array, Array]:
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Draw from N_c(0, 1)."""
-    return (rng.standard_normal((*shape, 2)) @ np.array([1, 1j])) / np.sqrt(2)
+    pairs = rng.standard_normal((*shape, 2))
+    pairs *= np.sqrt(0.5)
+    return pairs.view(complex)[..., 0]

@@ -36,19 +36,19 @@ def find_outliers(residual: Array, predicted: Array, least: float, scan: int) ->
     its own signal that the strongest readings show; and the median of its neighbours, since what
     the image has yet to explain comes in patches. `scan` counts the readings of all wavenumbers.
     """
-    power, signal = squared(residual), squared(predicted)
+    power = squared(residual)
     measured = np.flatnonzero(~np.isnan(power))
     if not measured.size:
         return np.zeros(power.shape, bool)
     some = measured[:: -(-measured.size // _READINGS)]
-    strong = some[
-        (signal.flat[some] >= np.quantile(signal.flat[some], 0.9)) & (signal.flat[some] > 0)
-    ]
-    share = np.median(power.flat[strong] / signal.flat[strong]) if strong.size else 0
+    signal = squared(predicted.flat[some])
+    strong = (signal >= np.quantile(signal, 0.9)) & (signal > 0)
+    share = np.median(power.flat[some[strong]] / signal[strong]) if strong.any() else 0
     # A real value has heavier tails, for the same median, than a complex one.
     limit = (np.log(scan) + DECISIVE) / _MEDIAN_POWER * (1 if np.iscomplexobj(residual) else 3)
     floor = max(np.median(power.flat[some]), least * _MEDIAN_POWER)
-    found = power > limit * np.maximum(floor, share * signal)
+    found = power > limit * floor
+    found[found] = power[found] > limit * share * squared(predicted[found])
     rows, columns = np.nonzero(found)
     near = power[rows[:, None], (columns[:, None] + _NEIGHBOURS) % power.shape[1]]
     found[rows, columns] = ~(power[rows, columns] <= limit * median(near))

@@ -59,17 +59,19 @@ class Screening:
         for which in chosen:
             likelihood, signal = misfit.likelihoods[which], self._readings.signal[which]
             predicted = misfit.predicted[which] + likelihood.expected(misfit.residuals[which])
-            shape = 1.0 if noise is None else np.nanmedian(noise[which]) / noise[which]
-            least = likelihood.least**2 * likelihood.power
-            found = find_outliers(shape * (signal - predicted), shape * predicted, least, size)
+            residual, measured = signal - predicted, ~np.isnan(signal)
+            if noise is not None:
+                shape = np.nanmedian(noise[which]) / noise[which]
+                residual, predicted = shape * residual, shape * predicted
+            found = find_outliers(residual, predicted, likelihood.least**2 * likelihood.power, size)
             # What spoils most readings of an antenna is its gain, or a fault of its own.
             for axis in (0, 1):
-                readings = np.sum(~np.isnan(signal), axis, keepdims=True)
+                readings = measured.sum(axis, keepdims=True)
                 found &= (2 * found.sum(axis, keepdims=True) <= readings) | (
                     readings < FEWEST_ANTENNAS
                 )
             # A wavenumber keeps some signal, or nothing could be measured against it.
-            found &= np.nan_to_num(signal)[~found].any()
+            found &= np.any(measured & ~found & (signal != 0))
             if not np.array_equal(found, self.outliers[which]):
                 self.outliers[which] = found
                 changed.append(which)

@@ -29,6 +29,11 @@ def proportional_variance(powers: Array, floors: Array, strengths: Array) -> tup
     return float(sizes[best]), float(sizes[best] * ratios[best])
 
 
+def _energy(values: Array) -> np.float64:
+    """Σ|z|², in one pass."""
+    return np.float64(np.vdot(values, values).real)
+
+
 class WhiteNoise:
     """Φ = Σ (|rᵢ|²/vᵢ + ln vᵢ)/ρ at one wavenumber, over the measurements that count.
 
@@ -75,7 +80,7 @@ class WhiteNoise:
         if noise_std is not None and self.count:
             levels = noise_std[measured]
             self._stated[measured] = np.sqrt(np.mean(levels**2)) / levels
-        self.power = float(squared(signal[measured]).sum() / max(self.count, 1))
+        self.power = float(_energy(signal[measured]) / max(self.count, 1))
         self._signal = signal
         self.set_proportional(self.proportional)
 
@@ -94,7 +99,7 @@ class WhiteNoise:
         return float(np.sqrt(max(self.variance / self.power - self.least**2, 0)))
 
     def value(self, residual: Array) -> float:
-        energy = float(squared(self.whitening * residual).sum())
+        energy = float(_energy(self.whitening * residual))
         logs = self.count * np.log(self.variance) + self._log_shape
         return (energy / self.variance + logs) / self.redundancy
 
@@ -119,7 +124,7 @@ class WhiteNoise:
 
     def unexplained(self, residual: Array) -> float:
         """The rms residual over the rms signal."""
-        return float(np.sqrt(squared(self._stated * residual).sum() / self.count / self.power))
+        return float(np.sqrt(_energy(self._stated * residual) / self.count / self.power))
 
     def expected(self, residual: Array) -> Array | float:
         return 0.0
@@ -129,7 +134,7 @@ class WhiteNoise:
         return residual
 
     def _fit_variance(self, residual: Array, freedom: float) -> None:
-        found = float(squared(self.whitening * residual).sum()) / self.count / freedom
+        found = float(_energy(self.whitening * residual)) / self.count / freedom
         self.variance = max(self.least**2 * self.power, found)
 
     def _strengths(self, signal: Array) -> Array:
@@ -142,7 +147,7 @@ class WhiteNoise:
         strengths = self._strengths(self._signal.flat[pairs].mean(axis=0))
         floor, part = proportional_variance(differences, floors, strengths)
         # What the residual holds beyond the noise is discrepancy, and belongs to the floor.
-        share = part and part / max(self._each * squared(residual).sum() / self.count, floor + part)
+        share = part and part / max(self._each * _energy(residual) / self.count, floor + part)
         if share != self.proportional:
             self.set_proportional(float(share))
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from hpcscatter.inverse._priors.total_variation import TotalVariation, differences
 from hpcscatter.problem._arrays import Array
@@ -32,5 +31,7 @@ class LocalGaussian(TotalVariation):
 
 
 def _local_rms(steps: Array) -> Array:
+    from scipy import ndimage
+
     squares = np.einsum("dp...,dp...->...", steps, steps)
     return np.sqrt(np.maximum(ndimage.uniform_filter(squares, (1, _NEAR, _NEAR)), 0))
