@@ -173,7 +173,9 @@ class ForwardOperator:
                 total += self._contrasts[which].vjp(forward.vjp(np.asarray(block[rows], complex)))
             return self._team.sum(total)
 
-    def normal(self, change: Array, weigh: Callable[[int, Array], Array]) -> Array:
+    def normal(
+        self, change: Array, weigh: Callable[[int, Array], Array], *, _by_source: bool = False
+    ) -> Array:
         """Return Jᴴ W J δq, as a Gauss–Newton Hessian needs, with the least communication.
 
         Args:
@@ -186,7 +188,8 @@ class ForwardOperator:
                 for slot, which in enumerate(self._active)
                 if all(share.get(which) != whole for share in self._shares)
             ]
-            if split:
+            # Weights that keep the sources apart need no other worker's rows.
+            if split and not _by_source:
                 changes[split] = self._team.sum(changes[split])
             return self.vjp(lambda which: weigh(which, changes[self._active.index(which)]))
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcscatter._parallel.team import Ranks
 from hpcscatter.mixture._density import Array, squared
-from hpcscatter.mixture._sharing import places
+from hpcscatter.mixture._sharing import places, shared_out
 from hpcscatter.problem._error_model import Dependence
 
 # With fewer samples for each number that an entry gets, a fit mostly learns their scatter.
@@ -53,7 +53,8 @@ class _Regression:
         normal = ranks.sum(self.power.T @ pairs).reshape(-1, terms, terms)
         ridge = _STEADYING * normal[:, 0, 0].mean() + np.finfo(float).tiny
         right = ranks.sum(design.T @ self.overlap.view(float)).view(complex)
-        solved = np.linalg.solve(normal + ridge * np.eye(terms), right.T[..., None])
+        systems = normal + ridge * np.eye(terms), right.T[..., None]
+        solved = shared_out(np.linalg.solve, ranks, *systems)
         return np.ascontiguousarray(solved[..., 0].T)
 
     def coefficients(self, patterns: Array) -> Array:

@@ -12,6 +12,7 @@ from waves import angles, relative
 import hpcscatter as hs
 from hpcscatter._parallel.team import Team
 from hpcscatter.forward import ForwardOperator
+from hpcscatter.forward._volume.nufft import LayeredSums
 from hpcscatter.inverse import plan_inversion
 from hpcscatter.inverse._instruments import view_recentring as models
 from hpcscatter.inverse._instruments.focus import Focus
@@ -67,6 +68,32 @@ def test_rytovs_derivatives(pixels):
     assert np.vdot(pulled, change) == pytest.approx(np.vdot(weights, slope), rel=1e-4)
     errors = np.linalg.norm(long - here - 0.04 * slope), np.linalg.norm(short - here - 0.02 * slope)
     assert errors[0] / errors[1] == pytest.approx(4, rel=0.05)
+
+
+def test_sums_by_layers_are_those_of_the_plane_waves():
+    random = np.random.default_rng(0)
+    axes = [np.linspace(-1, 2, count) for count in (5, 6, 7)]
+    vectors = random.uniform(-4, 4, (3, 2, 6))
+    vectors[0] = [0, 0, 1.5, -3, -3, -3]
+    nodes = np.reshape(np.meshgrid(*axes, indexing="ij"), (3, -1))
+    matrix, sums = np.exp(1j * vectors.reshape(3, -1).T @ nodes), LayeredSums(axes, vectors, 1e-9)
+    values, amplitudes = (random.normal(size=(count, 2)) @ [1, 1j] for count in (210, 12))
+    assert relative(sums.over_nodes(values.reshape(5, 6, 7)), matrix @ values) < 1e-8
+    assert relative(sums.over_vectors(amplitudes).ravel(), amplitudes @ matrix) < 1e-8
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("views", "pixels"), [(2, 20), (7, (10, 12))])
+def test_ranks_share_the_views_of_the_start_and_of_the_steps(comm, views, pixels):
+    like = set_up(views, pixels, 0.4)
+    body = hs.Medium.from_function(lambda *x: cell(*x, q=0.05, size=1.0), like.domain, 21)
+    values = hs.simulate(body, like, mesh="rytov", noise=0.05).scattered.copy()
+    values[0, 0] = np.nan
+    starts = [rytov_image(like, values[0], 0, body.grid, Team(each)) for each in (None, comm)]
+    assert relative(*starts) < 1e-4
+    data = hs.Measurements(like, values)
+    results = [hs.invert(data, mesh="rytov", resolution=12, comm=each) for each in (None, comm)]
+    assert relative(*(each.medium.q for each in results)) < 1e-3
 
 
 def test_the_focus_has_the_right_derivatives():

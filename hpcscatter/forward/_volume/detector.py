@@ -6,6 +6,7 @@ G(r − x) → (iκ/8π²) ∫ exp(iκ s·(r − x)) ds    over the forward half
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 from scipy import fft, special
@@ -16,6 +17,8 @@ from hpcscatter.problem._antennas import PlaneWaves
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._detector import Detector
 from hpcscatter.problem._geometry import Domain, Grid
+
+_legendre = cache(special.roots_legendre)
 
 
 def turned(directions: Array, rotation: Array) -> Array:
@@ -121,7 +124,5 @@ def _forward_half(wavenumber: float, across: float, height: float | None) -> tup
 
 def _half_turn(phase: float) -> tuple[Array, Array]:
     """Gauss's rule from −π/2 to π/2, for exp(i·phase·sin θ): π points to a period, and a margin."""
-    places, weights = special.roots_legendre(
-        math.ceil(np.pi / 4 * phase + 3 * phase ** (1 / 3) + 6)
-    )
+    places, weights = _legendre(math.ceil(np.pi / 4 * phase + 3 * phase ** (1 / 3) + 6))
     return np.pi / 2 * places, np.pi / 2 * weights

@@ -98,9 +98,13 @@ class VolumeMap:
         for rows in self._batches(len(task.sources)):
             incident = self._incident(rows)
             total = self._solve(incident, fields[rows] if warm else incident, self.tolerance)
-            data[rows] = self._receivers.record(self._weights(total), rows)
             if task.derivatives:
                 fields[rows] = total
+            else:
+                data[rows] = self._receivers.record(self._weights(total), rows)
+        # Fields that are kept are recorded many at a time, since each pass reads all the receivers.
+        for rows in self._waves.pieces(len(fields)):
+            data[rows] = self._receivers.record(self._weights(fields[rows]), rows)
         self._fields = fields
         return self._scale * data
 

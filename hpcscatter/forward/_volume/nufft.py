@@ -53,3 +53,31 @@ class PlaneWaveSums:
             )
             self._plans[kind].setpts(*self._turns)
         return self._plans[kind]
+
+
+class LayeredSums:
+    """The same in 3D, for views whose wave vectors, (3, views, count), have a few values of ξ_z.
+
+    The sum along z is then a small matrix, and each of those values leaves a sum in 2D. That
+    spares most of the FFT, which every rank repeats. Equal values must follow one another.
+    """
+
+    def __init__(self, axes: Sequence[Array], vectors: Array, within: float) -> None:
+        heights, self._views = vectors[0, 0], vectors.shape[1]
+        self._cuts = 1 + np.flatnonzero(np.diff(heights))
+        self._layers = [
+            PlaneWaveSums(axes[1:], each.reshape(2, -1), within)
+            for each in np.split(vectors[1:], self._cuts, axis=2)
+        ]
+        along = np.exp(1j * np.outer(heights[[0, *self._cuts]], axes[0]))
+        self._along = along.astype(self._layers[0]._dtype)
+
+    def over_nodes(self, values: Array) -> Array:
+        planes = np.tensordot(self._along, np.asarray(values, self._along.dtype), 1)
+        sums = map(PlaneWaveSums.over_nodes, self._layers, planes)
+        return np.hstack([each.reshape(self._views, -1) for each in sums]).ravel()
+
+    def over_vectors(self, amplitudes: Array) -> Array:
+        parts = np.split(amplitudes.reshape(self._views, -1), self._cuts, axis=1)
+        planes = list(map(PlaneWaveSums.over_vectors, self._layers, map(np.ravel, parts)))
+        return np.tensordot(self._along.T, planes, 1)

@@ -8,7 +8,6 @@ so it is made in the plane of the axis, and the wave goes on from there as in fr
 
 import math
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from scipy import fft
@@ -17,7 +16,7 @@ from hpcscatter._errors import InputError
 from hpcscatter.forward._engine import Cost, ForwardMap, Task
 from hpcscatter.forward._volume.detector import reaches, turned
 from hpcscatter.forward._volume.engine import check_detector
-from hpcscatter.forward._volume.nufft import PlaneWaveSums
+from hpcscatter.forward._volume.nufft import LayeredSums, PlaneWaveSums
 from hpcscatter.problem._arrays import Array
 from hpcscatter.problem._detector import Detector
 from hpcscatter.problem._geometry import Grid, same_grid
@@ -141,7 +140,7 @@ class _RytovMap:
             plane = fft.fftn(waves * self._onward, axes=self._axes, norm="forward")
             waves = fft.ifftn(plane * self._total, axes=self._axes, norm="forward")
             nodes = self._sums.over_vectors((waves[:, self._travelling] * self._weights).ravel())
-            return size * self._shares * nodes.conj()
+            return np.multiply(size, _trapezoidal(nodes).conj(), dtype=complex)
 
     def _use_grid(self, grid: Grid) -> None:
         if self._grid is not None and same_grid(self._grid, grid):
@@ -149,18 +148,21 @@ class _RytovMap:
         vectors = np.stack(
             [turned(self._gained, each) for each in self._detector.rotations], axis=1
         )
-        self._sums = PlaneWaveSums(grid.axes[::-1], -vectors.reshape(len(vectors), -1), _WITHIN)
-        # The transform of a node's hat function. Those at the edge have half of it.
+        self._sums: LayeredSums | PlaneWaveSums
+        if grid.dimension == 3 and not self._detector.tilt:
+            self._sums = LayeredSums(grid.axes[::-1], -vectors, _WITHIN)
+        else:
+            self._sums = PlaneWaveSums(grid.axes[::-1], -vectors.reshape(len(vectors), -1), _WITHIN)
+        # The transform of a node's hat function.
         pairs = zip(vectors, grid.spacing, strict=True)
         hat = math.prod(np.sinc(along * step / (2 * np.pi)) ** 2 for along, step in pairs)
         self._weights = (grid.cell_volume * hat * self._factors).astype(_DTYPE)
-        halved = [np.pad(np.ones(count - 2), 1, constant_values=0.5) for count in grid.shape]
-        self._grid, self._shares = grid, reduce(np.multiply.outer, halved)
+        self._grid = grid
 
     def _phase(self, q: Array) -> Array:
         """ψ in the plane of the axis, (S, *plane)."""
         waves = np.zeros((len(self._weights), *self._travelling.shape), _DTYPE)
-        spectrum = self._sums.over_nodes(self._shares * q).reshape(self._weights.shape)
+        spectrum = self._sums.over_nodes(_trapezoidal(q)).reshape(self._weights.shape)
         waves[:, self._travelling] = self._weights * spectrum
         return fft.ifftn(waves, axes=self._axes, norm="forward", overwrite_x=True)
 
@@ -168,6 +170,14 @@ class _RytovMap:
         """Send a scattered field from that plane to the pixels, (S, R)."""
         waves = self._onward * fft.fftn(plane, axes=self._axes, norm="forward")
         return _along_detector(waves, self._to_pixels).reshape(len(plane), -1).astype(complex)
+
+
+def _trapezoidal(values: Array) -> Array:
+    """A copy with the weights of that rule: a node at the edge has half of its hat function."""
+    values = values.astype(_DTYPE)
+    for axis in range(values.ndim):
+        values.swapaxes(0, axis)[[0, -1]] /= 2
+    return values
 
 
 def _along_detector(views: Array, matrices: list[Array]) -> Array:

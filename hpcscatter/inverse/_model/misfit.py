@@ -13,6 +13,8 @@ import numpy as np
 
 from hpcscatter._parallel.team import Team
 from hpcscatter.forward._operator import ForwardOperator
+from hpcscatter.inverse._instruments.fitted_gains import FittedGains
+from hpcscatter.inverse._instruments.gains import Gains
 from hpcscatter.inverse._likelihoods.noise import WhiteNoise
 from hpcscatter.inverse._model.chain import Chain
 from hpcscatter.inverse._model.image import ImageSpace
@@ -81,13 +83,20 @@ class Misfit(Chain):
         with self.team.clock.phase("dense"):
             change = self.space.change(change)
             if not self.nuisance:
-                return self.space.gradient(self.operator.normal(change, self.field_curvature))
+                apart = self._keeps_sources_apart()
+                adjoint = self.operator.normal(change, self.field_curvature, _by_source=apart)
+                return self.space.gradient(adjoint)
             pushed = zip(self.active, self.operator.jvp(change), strict=True)
             left = self.nuisance.project({which: self.forth(which, each) for which, each in pushed})
             adjoint = self.operator.vjp(
                 lambda which: self.back(which, self.weigh(which, left[which]))
             )
             return self.space.gradient(adjoint)
+
+    def _keeps_sources_apart(self) -> bool:
+        """Whether `field_curvature` is known to be a mere factor on each reading."""
+        factors = all(type(each).jvp in (Gains.jvp, FittedGains.jvp) for each in self.instruments)
+        return factors and all(type(each) is WhiteNoise for each in self.likelihoods)
 
     def field_gradient(self, which: int) -> Array:
         """The gradient by one wavenumber's fields, (S, R)."""

@@ -1,5 +1,7 @@
 """A first image from a sinogram's phase. From q = 0, a delay past π would trap the steps."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import fft
 
@@ -33,27 +35,39 @@ def rytov_image(
     """The real q whose phase best fits that of one wavenumber's fields, (S, R). Collective."""
     detector, wavenumber = acquisition.detection, acquisition.wavenumbers[which].real
     assert isinstance(detector, Detector)
-    views = scattered.reshape(-1, *detector.pixels)
-    seen = ~np.isnan(views).reshape(len(views), -1).all(axis=1)
-    scattered = filled(views[seen]).reshape(-1, len(detector))
+    mine = np.flatnonzero(~np.isnan(scattered).all(axis=1))
+    mine = mine[team.share(len(mine))]
+    if not mine.size:
+        return _least_squares(np.zeros_like, np.zeros(grid.shape), team)
+    scattered = filled(scattered[mine].reshape(-1, *detector.pixels)).reshape(len(mine), -1)
     if detector.distance:
         back = np.exp(-1j * detector.distance * (axial_lag(detector, wavenumber) + wavenumber))
         scattered = filtered(scattered, detector, back)
     phase = complex_phase(1 + scattered.reshape(-1, *detector.pixels))
     focused = Detector(
-        detector.angles[seen], detector.pixels, detector.pixel_size, tilt=detector.tilt
+        detector.angles[mine], detector.pixels, detector.pixel_size, tilt=detector.tilt
     )
     like = Acquisition([wavenumber], PlaneWaves(focused.directions), focused, grid.domain)
     # At q = 0 the derivative of the scattered field is that of the phase.
-    with ForwardOperator(like, engine=Rytov(), comm=team) as operator:
+    with ForwardOperator(like, engine=Rytov(), comm=team.worker()) as operator:
         operator.evaluate(Medium.on_grid(grid, np.zeros(grid.shape)))
-        return conjugate_gradients(
-            lambda q: operator.normal(q, lambda _, views: _ramp(focused, wavenumber, views)).real,
-            operator.vjp(_ramp(focused, wavenumber, phase)[None]).real,
-            np.ones(()),
-            enough=0.0,
-            most=_PRODUCTS,
-        )
+
+        def back_project(views: Array) -> Array:
+            return operator.vjp(lambda _: _ramp(focused, wavenumber, views)).real
+
+        return _least_squares(lambda q: back_project(operator.jvp(q)[0]), back_project(phase), team)
+
+
+def _least_squares(normal: Callable[[Array], Array], target: Array, team: Team) -> Array:
+    """Solve normal equations, to which each worker adds the terms of its own views."""
+    return conjugate_gradients(
+        lambda q: team.sum(normal(q)),
+        team.sum(target),
+        np.ones(()),
+        enough=0.0,
+        most=_PRODUCTS,
+        agree=team.agree,
+    )
 
 
 def complex_phase(fields: Array) -> Array:
