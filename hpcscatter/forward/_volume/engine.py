@@ -25,6 +25,9 @@ from hpcscatter.problem._geometry import Grid
 _NODES_PER_WAVELENGTH = {2: 6.0, 3: 4.0}
 # The same for a detector, which sees no backscatter.
 _NODES_FORWARDS = {2: 3.6, 3: 3.0}
+# Below this index a wave hardly scatters twice at wide angles. The grid of a 2D inversion then
+# only has to carry the detail that a detector senses, which reaches √2 κ.
+_FAINT_INDEX, _NODES_IF_FAINT = 1.05, 2 * math.sqrt(2)
 # At low κ the grid has to follow the medium, not the wave: nodes along the longest side.
 _FEWEST_NODES = {2: 64, 3: 24}
 # The coarse grid has this part of them.
@@ -108,7 +111,8 @@ class VolumeIntegral:
 
     def resolves(self, task: Task) -> bool:
         """Return whether the fields can be trusted to a few percent."""
-        return max(self._counts(task)) - 1 >= _LEAST_RESOLUTION * _wavelengths(task)
+        least = min(_LEAST_RESOLUTION, self._nodes_per_wavelength(task))
+        return max(self._counts(task)) - 1 >= least * _wavelengths(task) - 1e-6
 
     def build(self, task: Task) -> ForwardMap:
         """Return the task's map, with its kernel and receivers in place."""
@@ -120,11 +124,20 @@ class VolumeIntegral:
         dimension, shares = task.domain.dimension, task.domain.sides / task.domain.longer_side
         if self.nodes:
             return [max(DEGREE + 1, round((self.nodes - 1) * share) + 1) for share in shares]
-        each = _NODES_FORWARDS if isinstance(task.receivers, Detector) else _NODES_PER_WAVELENGTH
-        cells = max(each[dimension] * _wavelengths(task), _FEWEST_NODES[dimension] - 1)
+        cells = self._nodes_per_wavelength(task) * _wavelengths(task)
+        cells = max(cells, _FEWEST_NODES[dimension] - 1)
         cells *= _COARSENING if self.coarse else 1
         counts = (min(math.ceil(cells * share - 1e-6) + 1, _MOST_UNKNOWNS) for share in shares)
         return [fft.next_fast_len(max(DEGREE + 1, count)) for count in counts]
+
+    def _nodes_per_wavelength(self, task: Task) -> float:
+        dimension = task.domain.dimension
+        if not isinstance(task.receivers, Detector):
+            return _NODES_PER_WAVELENGTH[dimension]
+        inverted = task.derivatives and dimension == 2 and task.physics == "scalar"
+        if inverted and task.index < _FAINT_INDEX and not self.coarse:
+            return _NODES_IF_FAINT
+        return _NODES_FORWARDS[dimension]
 
 
 def check_detector(task: Task) -> None:

@@ -8,10 +8,12 @@ it takes a solve for each source.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from hpcscatter._errors import SolverError
+from hpcscatter._parallel.team import split_evenly
 from hpcscatter.forward._engine import Task
 from hpcscatter.forward._volume import krylov
 from hpcscatter.forward._volume.antennas import KEPT_ENTRIES, Receivers, Waves
@@ -32,6 +34,8 @@ _BATCH = 2**16
 TOLERANCE = 1e-5
 # An error in the derivative only turns a step a little, so it may be this many times the fields'.
 _DERIVATIVE_SLACK = 10.0
+# Of the directions of a detector's pattern, one in so many is solved ahead of the others.
+_STRIDE = 4
 
 
 def kept_receivers(task: Task) -> int:
@@ -154,18 +158,49 @@ class VolumeMap:
             return None
         if not self._responses.size:
             self._responses = self._basis.copy()
-        whole = self._task._whole if parts > 1 and self._task._whole else self._task
-        strengths = getattr(self._receivers, "strengths", None)
-        mine = np.setdiff1d(np.arange(len(self._basis)), _twins(whole))[part::parts]
-        tolerance = max(_DERIVATIVE_SLACK * self.tolerance, self._best)
-        for rows in map(mine.__getitem__, self._batches(len(mine))):
-            # A wave that counts for less in the readings may be off by more.
-            each = tolerance if strengths is None else tolerance / strengths[rows]
-            self._responses[rows] = self._solve(self._basis[rows], self._responses[rows], each)
+        if isinstance(self._receivers, Pattern):
+            mine = self._respond_along_arc(part, parts)
+        else:
+            whole = self._task._whole if parts > 1 and self._task._whole else self._task
+            mine = np.setdiff1d(np.arange(len(self._basis)), _twins(whole))[part::parts]
+            self._respond_to(mine, _DERIVATIVE_SLACK * self.tolerance)
         if self._twins.size:
             self._responses[self._twins] = self._fields
         mine = np.union1d(mine, self._twins)
         return (mine, self._responses[mine]) if parts > 1 else None
+
+    def _respond_to(self, receivers: Array, tolerance: float) -> None:
+        assert self._basis is not None
+        strengths = getattr(self._receivers, "strengths", None)
+        tolerance = max(tolerance, self._best)
+        for rows in map(receivers.__getitem__, self._batches(len(receivers))):
+            # A wave that counts for less in the readings may be off by more.
+            each = tolerance if strengths is None else tolerance / strengths[rows]
+            self._responses[rows] = self._solve(self._basis[rows], self._responses[rows], each)
+
+    def _respond_along_arc(self, part: int, parts: int) -> Array:
+        """Solve for one arc of a pattern's directions, and return which they are.
+
+        Over its plane wave, a field changes slowly with the direction. So a few directions go
+        first. Those between two of them start from their changes, and need no solve if there were
+        none.
+        """
+        assert self._basis is not None
+        waves, fields, count = self._basis, self._responses, len(self._basis)
+        # These hundreds of solves would take most of the time, so they get half the digits.
+        tolerance = self.tolerance**0.5
+        share = split_evenly(-(-count // _STRIDE), parts, part)
+        ends = np.minimum(_STRIDE * np.arange(share.start, share.stop + 1), count)
+        leading, before = ends % count, fields[ends % count]
+        self._respond_to(np.unique(leading), tolerance)
+        changes = (fields[leading] - before) * waves[leading].conj()
+        for (first, last), pair in zip(pairwise(ends), pairwise(changes), strict=True):
+            if np.any(pair):
+                between = np.arange(first + 1, last)
+                weights = np.column_stack([last - between, between - first]) / (last - first)
+                fields[between] += waves[between] * (weights.astype(self._dtype) @ pair)
+                self._respond_to(between, tolerance)
+        return np.arange(ends[0], ends[-1])
 
     def receive(self, contributions: list[tuple[Array, Array] | None]) -> None:
         for rows, fields in filter(None, contributions):
