@@ -184,6 +184,49 @@ def test_an_object_too_strong_for_rytov_is_not_trusted():
     assert result.verdict != "fits" and "too strong for that" in " ".join(result.warnings)
 
 
+def test_a_thick_cell_that_fits_poorly_is_not_trusted():
+    data = scan()[1]
+    white = np.random.default_rng(0).normal(size=(*data.values.shape, 2)) @ [1, 1j]
+    waves = 0.3 * np.fft.ifft(np.fft.fft(white) * (np.abs(np.fft.fftfreq(48)) < 0.2))
+    plan = plan_inversion(hs.Measurements(data.acquisition, data.values + waves), resolution=32)
+    result = plan.replace(checks=plan.checks[:-1]).run()
+    assert 0.1 < result.held_out[0] < 0.35 and result.verdict == "doubtful"
+    assert "a wrong image can fit this well" in " ".join(result.warnings)
+
+
+def test_a_faint_cell_needs_few_nodes():
+    like = set_up(2, 90)
+    faint = hs.Medium.from_function(lambda x, y: 0.04 * (x**2 + 1.5 * y**2 < 80), like.domain, 301)
+    with ForwardOperator(like) as operator:
+        operator.index = 1.0
+        fields, unknowns = (
+            operator.evaluate(faint),
+            operator.engine.cost(operator._task(0)).unknowns,
+        )
+    assert unknowns <= 80**2
+    assert relative(fields, hs.simulate(faint, like, mesh="volume:160").scattered) < 2e-3
+
+
+def slopes_after_two_media(tolerance, comm=None):
+    like = set_up(3, 36)
+    body = hs.Medium.from_function(lambda x, y: cell(x, y, q=0.1, size=3), like.domain, 41)
+    with ForwardOperator(like, engine="volume:40", comm=comm) as operator:
+        operator.tolerance, change = tolerance, np.random.default_rng(0).normal(size=body.q.shape)
+        for factor in (0.7, 1):
+            operator.evaluate(replace(body, q=factor * body.q))
+            slopes = operator.jvp(change)
+    return slopes
+
+
+def test_loose_solves_of_the_pattern_keep_the_derivative_close():
+    assert relative(slopes_after_two_media(1e-3), slopes_after_two_media(0)) < 0.05
+
+
+@pytest.mark.mpi
+def test_ranks_share_the_arcs_of_the_pattern(comm):
+    assert relative(slopes_after_two_media(1e-3, comm), slopes_after_two_media(1e-3)) < 1e-4
+
+
 def test_a_small_cell_in_3d():
     like = set_up(20, (18, 20))
     truth = hs.Medium.from_function(lambda *x: cell(*x, q=0.08, size=1.7), like.domain, 51)

@@ -8,7 +8,7 @@ import numpy as np
 from hpcscatter.forward._volume.rytov import Rytov
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._verdict import cameras, findings, judgement, trials
-from hpcscatter.inverse._verdict.fit import Check
+from hpcscatter.inverse._verdict.fit import USUAL, Check
 from hpcscatter.inverse._verdict.micrographs import micrographs, unstated_stain
 from hpcscatter.inverse._verdict.trials import Cause
 from hpcscatter.problem._detector import Camera, Detector
@@ -35,6 +35,9 @@ def checks_of(request: Request) -> Iterator[Check]:
             yield cameras.accurate_views
         elif isinstance(request.chosen, Rytov) and request.errors is None:
             yield cameras.rytov_alone
+        else:
+            # The start from the phase is seldom far off, so a sinogram is allowed more.
+            yield partial(judgement.local_minimum, level=USUAL)
         yield from (cameras.sign_of_the_phase, cameras.fitted_focus)
     elif not isinstance(detection, Camera):
         yield from (findings.coverage, judgement.local_minimum)

@@ -53,10 +53,10 @@ def held_out_readings(fit: Fit) -> Iterator[Finding]:
             yield Finding(f"{text} Measurements often leave so much, but it limits the accuracy.")
 
 
-def local_minimum(fit: Fit) -> Iterator[Finding]:
+def local_minimum(fit: Fit, level: float = NOTABLE) -> Iterator[Finding]:
     """In one band of wavenumbers, a wrong image of a strong scatterer fits as measurements do."""
     misfit, which = fit._run.misfit, fit.used[0]
-    if len(fit.plan.schedule.stages) > 1 or not fit.exceeds(NOTABLE) or fit.exceeds(DOUBTFUL):
+    if len(fit.plan.schedule.stages) > 1 or not fit.exceeds(level) or fit.exceeds(DOUBTFUL):
         return
     # For a weak scatterer the readings are linear in the image, and there is only one minimum.
     linear = misfit.forth(which, misfit.operator.jvp(misfit.space.change(misfit.image))[0])
