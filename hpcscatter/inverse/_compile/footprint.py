@@ -29,8 +29,6 @@ _SECONDS_PER_PIXEL, _SECONDS_PER_VALUE = 1e-7, 3e-8
 _LATENCY, BANDWIDTH = 5e-6, 2e9
 # Twice the ranks in a group make its solves 2 to this power times as fast.
 GROUP_SPEED_UP = 0.4
-# The part of a map's set-up that every rank of a window repeats: its sparse factors.
-_REPEATED_SETUP = 0.4
 
 
 class Work(NamedTuple):
@@ -100,7 +98,7 @@ class Footprint:
         if self.batched:
             return bytes_for(math.prod(self.acquisition.shape), costs[0].unknowns)
         if self.windowed and not self.uncertainty:
-            each = [cost.bytes(math.ceil(sources / self.workers), self.group) for cost in costs]
+            each = [cost.bytes(sources, self.group) / self.workers for cost in costs]
             total = max(sum(each[which] for which in stage) for stage in self.stages)
         else:
             join = max if sparing and not self.uncertainty else sum
@@ -139,15 +137,14 @@ class Footprint:
         return [*times, final, sharp, self._seconds(self.costs, used[: -len(last)], _CHECK)]
 
     def _seconds(self, costs: list[Cost], active: Sequence[int], work: Work) -> float:
-        def solving(cost: Cost, sources: float, setups: float = 1) -> float:
+        def solving(cost: Cost, sources: int) -> float:
             product = cost.source_seconds if cost.product_seconds is None else cost.product_seconds
-            media = work.media * (setups * cost.setup_seconds + sources * cost.source_seconds)
+            media = work.media * (cost.setup_seconds + sources * cost.source_seconds)
             return (media + 2 * work.products * sources * product) / self.group**GROUP_SPEED_UP
 
         _, sources, receivers = self.acquisition.shape
         if self.windowed:
-            setups = _REPEATED_SETUP + (1 - _REPEATED_SETUP) / self.workers
-            time = sum(solving(costs[which], sources / self.workers, setups) for which in active)
+            time = sum(solving(costs[which], sources) for which in active) / self.workers
         else:
             time = max(
                 sum(solving(costs[which], len(share[which])) for which in share.keys() & active)

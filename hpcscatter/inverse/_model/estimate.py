@@ -1,7 +1,8 @@
 """Where an inversion stands."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from hpcscatter.inverse._model.modes import to_modes
 from hpcscatter.inverse._priors.gaussian import Information
 from hpcscatter.inverse._priors.matern import Matern
 from hpcscatter.problem._arrays import Array
@@ -27,3 +28,11 @@ class Estimate:
     earlier: Information | None = None
     trust: float = 1.0
     scales: tuple[float, ...] = (1.0,)
+    _transformed: tuple[Array, Array] | None = field(default=None, repr=False)
+
+    @property
+    def modes(self) -> Array:
+        """Those of the image, which is replaced but never changed in place."""
+        if self._transformed is None or self._transformed[0] is not self.image:
+            self._transformed = self.image, to_modes(self.image)
+        return self._transformed[1]

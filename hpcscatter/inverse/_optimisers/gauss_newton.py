@@ -232,7 +232,7 @@ class GaussNewton:
             both, slope = diagonal + stiffness + 1 / gaussian.variances, scaled(gradient)
             modes = conjugate_gradients(
                 operator,
-                -slope - scaled(to_modes(image - gaussian.mean) / gaussian.variances),
+                -slope - scaled((estimate.modes - gaussian.centre) / gaussian.variances),
                 both,
                 enough=max(enough, effort.reduction * np.vdot(slope, slope / both)),
                 most=effort.products,
@@ -278,19 +278,20 @@ class GaussNewton:
 
     def _search(self, estimate: Estimate, penalty: Penalty, change: Array) -> Outcome:
         """Halve the step until the objective falls; stay put if it never does."""
-        before = self._misfit.value() + penalty.value(estimate.image)
+        before = self._misfit.value() + penalty.value(estimate.image, estimate.modes)
+        start = estimate.image
         if self._misfit.operator.acquisition.physics == "te":
             # These waves see 1/ε, which is far from linear once ε has fallen by half.
             change[0] = np.maximum(change[0], -(1 + self._misfit.medium.q.real) / 2)
         for halving in range(_HALVINGS):
-            trial = estimate.image + change / 2**halving
-            self._misfit.move_to(trial)
-            fall = self._agree(before - self._misfit.value() - penalty.value(trial))
-            if fall > 0:
-                estimate.image = trial
+            estimate.image = start + change / 2**halving
+            self._misfit.move_to(estimate.image)
+            after = self._misfit.value() + penalty.value(estimate.image, estimate.modes)
+            if (fall := self._agree(before - after)) > 0:
                 gain = fall / max(estimate.resolved, 1)
                 return self._agree(Outcome(gain, self._path_change(change)))
-        self._misfit.move_to(estimate.image)
+        estimate.image = start
+        self._misfit.move_to(start)
         return Outcome(0.0, 0.0)
 
     def _path_change(self, change: Array) -> float:

@@ -42,7 +42,7 @@ class Kaczmarz:
         shared, space = misfit.operator, misfit.space
         misfit.active = added
         fields, penalty = self._prepare(estimate, which)
-        precision, mean = 1 / penalty.gaussian.variances, to_modes(penalty.gaussian.mean)
+        precision, mean = 1 / penalty.gaussian.variances, penalty.gaussian.centre
         splitting = None
         first, worker = some_sources(shared.acquisition, range(1)), misfit.team.worker()
         with closing(ForwardOperator(first, engine=shared.engine, comm=worker)) as operator:

@@ -66,7 +66,7 @@ def proximal_step(
     the squared norm of the metric. `agree` makes a value the same on all ranks.
     """
     precision, origin = 1 / gaussian.variances, to_modes(image)
-    constant, added = precision * to_modes(gaussian.mean) - gradient, precision + splitting.added
+    constant, added = precision * gaussian.centre - gradient, precision + splitting.added
     step = product = ahead = ahead_product = np.zeros_like(image)
     scale, momentum = _MARGIN, 1.0
     inverse = metric.inverse(scale, added)

@@ -8,7 +8,6 @@ image, as in a Kalman filter. Its factors and fields are then dropped.
 import numpy as np
 
 from hpcscatter.inverse._model.estimate import Estimate
-from hpcscatter.inverse._model.modes import to_modes
 from hpcscatter.inverse._optimisers.gauss_newton import Effort, GaussNewton, Outcome
 from hpcscatter.inverse._priors.choice import Penalty
 from hpcscatter.inverse._priors.gaussian import Information
@@ -67,8 +66,8 @@ class Sequential(GaussNewton):
         # The data moved the image away from the prior's mean. That counts only where they
         # were the stronger.
         prior = self._objective.prior.gaussian(estimate)
-        against = np.minimum(1 / prior.variances, precision) * to_modes(estimate.image - prior.mean)
-        estimate.earlier = Information(precision, precision * to_modes(estimate.image) + against)
+        against = np.minimum(1 / prior.variances, precision) * (estimate.modes - prior.centre)
+        estimate.earlier = Information(precision, precision * estimate.modes + against)
 
     def count_resolved(self, estimate: Estimate) -> None:
         """Let `resolved` speak of all the windows, and not of the last alone."""

@@ -90,7 +90,7 @@ class Laplace:
             each[..., self._values > _CUT_OFF] for each in (self._values, self._vectors)
         )
         deviations = np.sqrt(np.broadcast_to(prior.variances, chosen.shape)[chosen])
-        white = to_modes(misfit.image - prior.mean)[chosen] / deviations
+        white = (to_modes(misfit.image) - prior.centre)[chosen] / deviations
         slope = to_modes(misfit.gradient())[chosen] * deviations
         seen = np.sqrt(values) * (white @ vectors) - slope @ vectors / np.sqrt(values)
         grid = self.objective.space.grid

@@ -1,7 +1,7 @@
 """The prior of each step: as the user gave it, or as the data suggest."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, partial, reduce
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from hpcscatter.inverse._priors.gaussian import (
 )
 from hpcscatter.inverse._priors.matern import (
     FittedMatern,
+    Matern,
     most_likely_matern,
     most_likely_scale,
 )
@@ -43,9 +44,14 @@ class Penalty:
     stiffness: Array | float = 0.0
     rough: ProximalPrior | None = None
 
-    def value(self, image: Array) -> float:
-        terms = (self.gaussian, self.smooth, self.rough)
-        return sum(float(term.value(image)) for term in terms if term is not None)
+    def value(self, image: Array, modes: Array | None = None) -> float:
+        """The image's modes may be given, if they are at hand."""
+        others = (
+            float(term.value(image)) for term in (self.smooth, self.rough) if term is not None
+        )
+        return sum(
+            others, self.gaussian.value_of_modes(to_modes(image) if modes is None else modes)
+        )
 
 
 class PriorChoice:
@@ -61,22 +67,24 @@ class PriorChoice:
     ) -> None:
         self.rough, self.mean, self._grid = rough, mean, grid
         self.fitted, self.sharp = isinstance(smooth, FittedMatern), rough is not None
-        self._broad = self._fixed = GaussianPrior(np.full(grid.shape, _BROAD_VARIANCE), mean)
+        self._centre = centre = to_modes(mean)
+        self._broad = self._fixed = GaussianPrior(np.full(grid.shape, _BROAD_VARIANCE), centre)
+        self._variances = lru_cache(1)(partial(Matern.variances, grid=grid))
         self.smooth = smooth if isinstance(smooth, Prior) else None
         if not isinstance(smooth, Prior):
-            self._fixed = GaussianPrior(smooth.variances(grid), mean)
+            self._fixed = GaussianPrior(smooth.variances(grid), centre)
 
     def gaussian(self, estimate: Estimate) -> GaussianPrior:
         """The Gaussian prior as it stands; for a user's own, the nearest that is diagonal."""
         if self.smooth is not None:
             precision = _stiffness(self.smooth, estimate.image) + 1 / _BROAD_VARIANCE
-            return GaussianPrior(1 / precision.mean(axis=0), self.mean)
+            return GaussianPrior(1 / precision.mean(axis=0), self._centre)
         if not self.fitted:
             return self._fixed
-        variances = estimate.matern.variances(self._grid)
+        variances = self._variances(estimate.matern)
         if len(estimate.scales) > 1:
             variances = np.multiply.outer(np.square(estimate.scales), variances)
-        return GaussianPrior(variances, self.mean)
+        return GaussianPrior(variances, self._centre)
 
     def weighted_rough(
         self,
@@ -116,11 +124,11 @@ class PriorChoice:
         earlier, (whole, inner) = estimate.earlier, curvature
         band = _thinned(frequencies(self._grid) <= (reach * self._grid.domain.longer_side) ** 2)
         if earlier:
-            alone = (to_modes(estimate.image) - gradient / whole)[0][band]
+            alone = estimate.modes[0][band] - gradient[0][band] / whole[0][band]
             prior = self.gaussian(estimate)
             estimate.trust = most_likely_trust(earlier, prior, band, inner[0][band], alone)
             earlier = earlier.times(estimate.trust)
-            gradient = gradient + earlier.precision * to_modes(estimate.image) - earlier.shift
+            gradient = gradient + earlier.precision * estimate.modes - earlier.shift
             whole, inner = whole + earlier.precision, inner + earlier.precision
         if sharp:
             if not counted:
@@ -131,12 +139,12 @@ class PriorChoice:
             # The edge of the domain can hold most of the curvature, as in a lossy bath. So the
             # evidence takes both the gradient and the curvature away from it.
             step = gradient / whole if earlier else _tapered(gradient) / inner
-            fitted = to_modes(estimate.image - self.mean) - step
+            fitted = estimate.modes - self._centre - step
             estimate.matern = most_likely_matern(
                 self._grid, band, inner[0][band], fitted[0][band], rounded=not each_part
             )
             if each_part:
-                shape = estimate.matern.variances(self._grid)[band]
+                shape = self._variances(estimate.matern)[band]
                 others = zip(inner[1:, band], fitted[1:, band], strict=True)
                 estimate.scales = (1.0, *(most_likely_scale(shape, *each) for each in others))
         self._count_resolved(estimate, curvature, earlier)

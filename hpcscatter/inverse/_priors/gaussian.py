@@ -32,16 +32,24 @@ class Information(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class GaussianPrior:
-    """R = ½‖q − mean‖² in the precision C⁻¹, where C has these variances of the modes."""
+    """R = ½‖q − mean‖² in the precision C⁻¹, where C has these variances of the modes.
+
+    Attributes:
+        centre: the modes of the mean.
+    """
 
     variances: Array
-    mean: Array
+    centre: Array
 
     def value(self, image: Array) -> float:
-        return float(np.sum(to_modes(image - self.mean) ** 2 / self.variances) / 2)
+        return self.value_of_modes(to_modes(image))
+
+    def value_of_modes(self, modes: Array) -> float:
+        offset = modes - self.centre
+        return float(np.vdot(offset, offset / self.variances) / 2)
 
     def gradient(self, image: Array) -> Array:
-        return self.curvature(image, image - self.mean)
+        return from_modes((to_modes(image) - self.centre) / self.variances)
 
     def curvature(self, image: Array, change: Array) -> Array:
         return from_modes(to_modes(change) / self.variances)
@@ -51,8 +59,8 @@ class GaussianPrior:
         if information is None:
             return self
         variances = 1 / (1 / self.variances + information.precision)
-        shift = information.shift + to_modes(self.mean) / self.variances
-        return GaussianPrior(variances, from_modes(variances * shift))
+        shift = information.shift + self.centre / self.variances
+        return GaussianPrior(variances, variances * shift)
 
 
 @dataclass(frozen=True)
@@ -78,11 +86,9 @@ def most_likely_trust(
 
     At the modes marked `seen`, those data alone give `fitted`, with the variance 1/`strength`.
     """
-    variances = np.broadcast_to(prior.variances, prior.mean.shape)[0][seen]
+    variances = np.broadcast_to(prior.variances, prior.centre.shape)[0][seen]
     precision = np.outer(_TRUSTS, earlier.precision[0][seen]) + 1 / variances
-    shift = (
-        np.outer(_TRUSTS, earlier.shift[0][seen]) + to_modes(prior.mean[:1])[0][seen] / variances
-    )
+    shift = np.outer(_TRUSTS, earlier.shift[0][seen]) + prior.centre[0][seen] / variances
     spread = 1 / precision + 1 / strength
     costs = np.sum(np.log(spread) + (fitted - shift / precision) ** 2 / spread, axis=1)
     return float(_TRUSTS[costs.argmin()])
