@@ -145,7 +145,7 @@ def _write(path: Path, run: str, arrays: Mapping[str, Array]) -> None:
     image = io.BytesIO()
     np.savez(image, format=FORMAT, version=VERSION, run=run, **entries)  # type: ignore[arg-type]
     with replacing(path) as temporary:
-        temporary.write_bytes(image.getvalue())
+        temporary.write_bytes(image.getbuffer())
 
 
 def _read(path: Path) -> tuple[str, dict[str, Array]]:

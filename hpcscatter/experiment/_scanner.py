@@ -9,7 +9,7 @@ from hpcscatter._errors import InputError
 from hpcscatter._parallel.memory import require_memory
 from hpcscatter._parallel.team import Communicator, Team, open_team
 from hpcscatter._progress import Progress
-from hpcscatter.forward._operator import check_inside
+from hpcscatter.forward._contrast import check_inside
 from hpcscatter.forward._time_steps import COURANT, LAYER, REACH, TimeSteps
 from hpcscatter.io._importers.kinds.traces import LENGTHS
 from hpcscatter.learning._equipment import Equipment, draw_faults

@@ -9,7 +9,8 @@ import numpy as np
 from hpcscatter._errors import InputError
 from hpcscatter._parallel.team import Communicator, Team, open_team
 from hpcscatter._progress import log
-from hpcscatter.forward._operator import ForwardOperator, check_inside
+from hpcscatter.forward._contrast import check_inside
+from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.inverse._calibration.readings import Readings
 from hpcscatter.learning._compatibility import check_antennas, indices_in
 from hpcscatter.learning._equipment import Equipment

@@ -13,19 +13,13 @@ from hpcscatter._errors import InputError, SolverError
 from hpcscatter._parallel.team import Communicator, Team, make_team, split_evenly
 from hpcscatter.forward._cache import Kept, MapCache
 from hpcscatter.forward._choice import choose_engine
-from hpcscatter.forward._contrast import Contrast
+from hpcscatter.forward._contrast import Contrast, check_inside, rounded_index
 from hpcscatter.forward._engine import Engine, ForwardMap, Iterative, Pooling, Task
 from hpcscatter.forward._tasks import shares_of, task_of
 from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._arrays import Array, check_kind
-from hpcscatter.problem._geometry import Domain
 from hpcscatter.problem._measurements import Measurements, acquisition_of
-from hpcscatter.problem._medium import Medium, refractive_index, same_medium
-
-# Indices are rounded up to powers of this, so that similar media get the same mesh.
-_INDEX_STEP = 1.12
-# A medium may have this part of its largest contrast outside the domain.
-_NEGLIGIBLE = 1e-2
+from hpcscatter.problem._medium import Medium, same_medium
 
 
 class _Solved(NamedTuple):
@@ -124,31 +118,9 @@ class ForwardOperator:
             SolverError: if a solve fails.
         """
         with self._guard():
-            check_kind("medium", medium, Medium)
-            count, *block = self.acquisition.shape
-            if self.index is None:
-                check_inside(medium, domain_of(self.acquisition))
-            self._medium = medium
-            self._active = list(range(count) if wavenumbers is None else wavenumbers)
-            self._contrasts = {
-                which: Contrast(medium, self.acquisition, which, self.loss[which])
-                for which in self._active
-            }
-            self._indices = {
-                which: self.index or _rounded_index(contrast.medium())
-                for which, contrast in self._contrasts.items()
-            }
-            self._current.clear()
-            stale = [which for which in self._active if self._is_stale(which)]
-            fields = np.zeros((len(stale), *block), complex)
-            for slot, which in enumerate(stale):
-                self.evaluations += sum(which in share for share in self._shares)
-                if rows := self._rows(which):
-                    fields[slot, rows] = self._solve(which, self._kept(which))
-                    self._report(which)
-            for which, values in zip(stale, self._team.sum(fields), strict=True):
-                self._solved[which] = _Solved(medium, self._setting(which), values)
-            return np.reshape([self._solved[which].fields for which in self._active], (-1, *block))
+            fields = self._fields_of(medium, wavenumbers)
+            shape = -1, *self.acquisition.shape[1:]
+            return np.reshape([fields[which] for which in self._active], shape)
 
     def jvp(self, change: Array) -> Array:
         """Return J δq, (W, S, R), for a complex change at the medium's nodes.
@@ -157,7 +129,7 @@ class ForwardOperator:
         a `material`, the same change is added to its contrast at every wavenumber.
         """
         with self._guard():
-            return self._team.sum(self._local_jvp(change))
+            return self._jvps([change])[0]
 
     def vjp(self, weights: Array | Callable[[int], Array]) -> Array:
         """Return Jᴴ w: complex, of the shape of a change.
@@ -182,7 +154,7 @@ class ForwardOperator:
             weigh: applies W; it gets a wavenumber's index and its J δq, (S, R).
         """
         with self._guard():
-            changes, whole = self._local_jvp(change), range(self.acquisition.shape[1])
+            changes, whole = self._local_jvps([change])[0], range(self.acquisition.shape[1])
             split = [
                 slot
                 for slot, which in enumerate(self._active)
@@ -210,6 +182,40 @@ class ForwardOperator:
                     raise failure
         elif failure is None:
             self._cache.release()
+
+    def _fields_of(self, medium: Medium, wavenumbers: Sequence[int] | None) -> dict[int, Array]:
+        """`evaluate`, but the fields are those that the operator keeps, and not copies."""
+        check_kind("medium", medium, Medium)
+        count, *block = self.acquisition.shape
+        if self.index is None:
+            check_inside(medium, domain_of(self.acquisition))
+        self._medium = medium
+        self._active = list(range(count) if wavenumbers is None else wavenumbers)
+        self._contrasts = {
+            which: Contrast(medium, self.acquisition, which, self.loss[which])
+            for which in self._active
+        }
+        self._indices = {
+            which: self.index or rounded_index(contrast.medium())
+            for which, contrast in self._contrasts.items()
+        }
+        self._current.clear()
+        if self._in_windows:
+            self._solved = {at: known for at, known in self._solved.items() if at in self._active}
+        stale = [which for which in self._active if self._is_stale(which)]
+        fields = np.zeros((len(stale), *block), complex)
+        for slot, which in enumerate(stale):
+            self.evaluations += sum(which in share for share in self._shares)
+            if rows := self._rows(which):
+                fields[slot, rows] = self._solve(which, self._kept(which))
+                self._report(which)
+        for which, values in zip(stale, self._team.sum(fields), strict=True):
+            self._solved[which] = _Solved(medium, self._setting(which), values)
+        return {which: self._solved[which].fields for which in self._active}
+
+    def _jvps(self, changes: Sequence[Array]) -> Array:
+        """`jvp` of several changes, (n, W, S, R), with one visit to each map."""
+        return self._team.sum(self._local_jvps(changes))
 
     def _extrapolate(self, medium: Medium, change: Array) -> None:
         """Take F + J·change for the fields of a medium close by, and keep J for its derivative.
@@ -239,8 +245,8 @@ class ForwardOperator:
     def _take_in_windows(self, size: int) -> None:
         """Keep the maps of this many wavenumbers at most, and put every worker on each.
 
-        They share each map of the finite elements: a rank has a strip of the fields of all the
-        sources, and solves for some of them. Groups that share their factors split the sources.
+        They share each map of the finite elements: a rank has the fields of all the sources
+        on its own patch. Groups that share their factors split the sources.
         """
         self._most_kept, self._in_windows = size, True
         count, sources, _ = self.acquisition.shape
@@ -282,14 +288,14 @@ class ForwardOperator:
         if isinstance(forward, Pooling):
             forward.receive([contributions[rank] for rank in sharers])
 
-    def _local_jvp(self, change: Array) -> Array:
-        if np.shape(change) != self._change_shape():
-            raise InputError(f"the change has shape {np.shape(change)}, not {self._change_shape()}")
-        changes = np.zeros((len(self._active), *self.acquisition.shape[1:]), complex)
+    def _local_jvps(self, changes: Sequence[Array]) -> Array:
+        if (shape := np.shape(changes[0])) != self._change_shape():
+            raise InputError(f"the change has shape {shape}, not {self._change_shape()}")
+        found = np.zeros((len(changes), len(self._active), *self.acquisition.shape[1:]), complex)
         for which, rows, forward in self._maps():
-            contrast = self._contrasts[which].jvp(change)
-            changes[self._active.index(which), rows] = forward.jvp(contrast)
-        return changes
+            for change, fields in zip(changes, found[:, self._active.index(which)], strict=True):
+                fields[rows] = forward.jvp(self._contrasts[which].jvp(change))
+        return found
 
     def _change_shape(self) -> tuple[int, ...]:
         if not (self._derivatives and self._active):
@@ -341,27 +347,3 @@ class ForwardOperator:
             )
         kept.medium = self._medium
         return fields
-
-
-def _rounded_index(medium: Medium) -> float:
-    return _INDEX_STEP ** np.ceil(np.log(refractive_index(medium.q)) / np.log(_INDEX_STEP))
-
-
-def check_inside(medium: Medium, domain: Domain) -> None:
-    """Refuse a medium that reaches past the domain, where no engine would see it."""
-    grid = medium.grid
-    if grid.dimension != domain.dimension:
-        raise InputError(f"the medium is {grid.dimension}D, but the set-up is {domain.dimension}D")
-    for name, values in {"|q|": medium.q, "|ρ - 1|": medium.density}.items():
-        if values is None:
-            continue
-        outside, contrast = 0.0, values if values is medium.q else values - 1
-        for axis, nodes in enumerate(grid.axes):
-            step = nodes[1] - nodes[0]
-            past = (nodes < domain.lower[axis] - step) | (nodes > domain.upper[axis] + step)
-            outside = np.abs(contrast.compress(past, -1 - axis)).max(initial=outside)
-        if outside and outside > _NEGLIGIBLE * np.abs(contrast).max():
-            raise InputError(
-                f"the medium has {name} up to {outside:.3g} outside the domain {list(domain)}; "
-                "give a `domain` that holds it, and check that both use the same unit"
-            )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -52,7 +53,9 @@ def has_density(material: Material, reference: Background) -> bool:
 
 def contrast_change(slopes: Slopes, change: Array) -> Array:
     """The derivative of a law: the change of the contrast for a change of the maps."""
-    return np.asarray(sum(slope * part for slope, part in zip(slopes, change, strict=True)))
+    return np.asarray(
+        reduce(np.add, (slope * part for slope, part in zip(slopes, change, strict=True)))
+    )
 
 
 def maps_gradient(slopes: Slopes, weights: Array, *, stacked: bool) -> Array:

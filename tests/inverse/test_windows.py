@@ -75,6 +75,17 @@ def test_a_strong_object_is_not_held_to_what_the_first_windows_made_of_it(large)
     assert len(result.history) == 9 and result.medium.error(truth) < 0.02
 
 
+def test_the_loss_recovers_from_first_steps_that_overshoot_its_bound(large):
+    def body(x, y):
+        inside = 1 / (1 + np.exp(25 * (np.hypot(x, y) - 0.7)))
+        return inside * (0.35 * (0.6 + np.cos(4 * y + 2 * x)) + 0.02j)
+
+    like, truth = Acquisition([12, 14, 16], ring(64), ring(64), SQUARE), medium(body)
+    data = simulate(truth, like, mesh="spectral:9:7", noise=0.02)
+    result = invert(data, material="constant", resolution=48)
+    assert result.misfit.max() < 0.021 and result.medium.error(truth) < 0.015
+
+
 def count_maps(monkeypatch, alive):
     """How many maps are in `alive` at each solve, if none is kept for later."""
     counts, evaluate = [], ElementMap.evaluate

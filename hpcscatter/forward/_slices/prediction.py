@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from hpcscatter.forward._operator import check_inside
+from hpcscatter.forward._contrast import check_inside
 from hpcscatter.problem._acquisition import Acquisition, domain_of
 from hpcscatter.problem._antennas import PlaneWaves, direct_field
 from hpcscatter.problem._arrays import Array

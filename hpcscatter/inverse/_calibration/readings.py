@@ -127,8 +127,14 @@ class Readings:
 
     def recorded(self, predicted: Array) -> Array:
         """What the user's instrument would record of a predicted signal."""
-        signs = np.nan_to_num(self._signs(), nan=1)
-        return self.reordered((predicted + self._offset) * signs * self._gains())
+        signs, kind = (
+            np.nan_to_num(self._signs(), nan=1),
+            np.result_type(predicted, self._offset, self._gains([0])),
+        )
+        values = np.add(predicted, self._offset, dtype=kind)
+        for which, each in enumerate(values):
+            each *= signs * self._gains([which])[0]
+        return self.reordered(values)
 
     def reordered(self, values: Array) -> Array:
         """Between the user's order of antennas and the true one, either way."""

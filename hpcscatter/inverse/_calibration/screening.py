@@ -41,7 +41,11 @@ class Screening:
     def apply(self, chosen: list[int] | None = None) -> None:
         """At some wavenumbers, or at all."""
         misfit, signal, noise_std = self._misfit, self._readings.signal, self._readings.noise_std
-        misfit.data = np.where(self.outliers, np.nan, signal) if self.outliers.any() else signal
+        if chosen is None or misfit.data is signal:
+            misfit.data = np.where(self.outliers, np.nan, signal) if self.outliers.any() else signal
+        else:
+            # In place, since each likelihood's view would keep another copy of the scan alive.
+            misfit.data[chosen] = np.where(self.outliers[chosen], np.nan, signal[chosen])
         for which in range(len(signal)) if chosen is None else chosen:
             likelihood, data = misfit.likelihoods[which], misfit.data[which]
             noise = None if noise_std is None else noise_std[which]

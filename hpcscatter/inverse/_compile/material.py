@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 
 from hpcscatter._errors import InputError
+from hpcscatter.forward._contrast import check_inside
 from hpcscatter.forward._elements.engine import FiniteElements
-from hpcscatter.forward._operator import check_inside
 from hpcscatter.inverse._compile.request import Request
 from hpcscatter.inverse._model.image import ImageSpace
 from hpcscatter.inverse._priors.matern import Matern

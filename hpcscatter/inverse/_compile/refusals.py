@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 
 from hpcscatter._errors import InputError
-from hpcscatter.forward._operator import check_inside
+from hpcscatter.forward._contrast import check_inside
 from hpcscatter.forward._tasks import task_of
 from hpcscatter.inverse._calibration.target import scan_for
 from hpcscatter.inverse._compile.options import Options, PriorName, Update

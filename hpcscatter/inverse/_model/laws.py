@@ -50,8 +50,8 @@ def favoured_law(misfit: Misfit, rivals: Sequence[Material]) -> Rival:
     sizes, basis = np.linalg.svd(np.concatenate(mixed), full_matrices=False)[1:]
     basis = basis[sizes > _COMPRESSION * sizes[0]]
     factors = basis.copy().view(complex).reshape(len(basis), -1, 2) / slopes[0, :, :1]
-    changes = _readings(misfit, image[:2], factors)
-    gradient, hessian = _quadratic(misfit, _unabsorbed(misfit, changes))
+    responses = _responses(misfit, image[:2])
+    gradient, hessian = _quadratic(misfit, responses, factors)
     # Beforehand, a factor is taken to change by about 1. That holds what the data leave open.
     hessian += np.eye(len(hessian))
 
@@ -65,7 +65,8 @@ def favoured_law(misfit: Misfit, rivals: Sequence[Material]) -> Rival:
     best = 1 + int(values[1:].argmin())
     maps = np.concatenate([np.tensordot(outcomes[best][1], image[:2], 1), image[2:]])
     # What another mix of the present maps could do is no part of the law's own change.
-    whole, step, own = _quadratic(misfit, changes)[1], outcomes[best][2], mixed[0] @ basis.T
+    whole = _quadratic(misfit, responses, factors, refitted=False)[1]
+    step, own = outcomes[best][2], mixed[0] @ basis.T
     step = step - np.linalg.lstsq(own @ whole @ own.T, own @ whole @ step, rcond=None)[0] @ own
     return Rival(laws[best], maps, float(values[0] - values[best]), float(step @ whole @ step / 2))
 
@@ -75,32 +76,39 @@ def quadratic_along(misfit: Misfit, maps: Array, factors: Array) -> tuple[Array,
 
     At each wavenumber, such a change is the sum of these two maps times these factors.
     """
-    return _quadratic(misfit, _unabsorbed(misfit, _readings(misfit, maps, factors)))
+    return _quadratic(misfit, _responses(misfit, maps), factors)
 
 
-def _readings(misfit: Misfit, maps: Array, factors: Array) -> list[dict[int, Array]]:
+def _responses(misfit: Misfit, maps: Array) -> Array:
+    """The change of the fields if either map is added to the first, (2, W, S, R)."""
     changes = np.zeros((2, *misfit.image.shape))
     changes[:, 0] = maps
-    responses = np.array([misfit.operator.jvp(misfit.space.change(each)) for each in changes])
-    return [
-        {
-            which: misfit.forth(which, each)
-            for which, each in zip(misfit.active, fields, strict=True)
-        }
-        for fields in (np.einsum("wm,mwsr->wsr", factor, responses) for factor in factors)
+    return misfit.operator._jvps([misfit.space.change(each) for each in changes])
+
+
+def _quadratic(
+    misfit: Misfit, responses: Array, factors: Array, *, refitted: bool = True
+) -> tuple[Array, Array]:
+    """A regression of the residual on the changes of the readings, so it cannot gain over Φ.
+
+    If `refitted`, what the instruments' parameters can absorb is taken out of those changes.
+    """
+
+    def readings(factor: Array, slot: int) -> Array:
+        return misfit.forth(misfit.active[slot], np.tensordot(factor[slot], responses[:, slot], 1))
+
+    slots = dict(enumerate(misfit.active)).items()
+    left = [
+        misfit.nuisance.project({which: readings(factor, slot) for slot, which in slots})
+        for factor in (factors if refitted and misfit.nuisance else ())
     ]
-
-
-def _unabsorbed(misfit: Misfit, changes: list[dict[int, Array]]) -> list[dict[int, Array]]:
-    return [misfit.nuisance.project(each) for each in changes] if misfit.nuisance else changes
-
-
-def _quadratic(misfit: Misfit, changes: list[dict[int, Array]]) -> tuple[Array, Array]:
-    """A regression of the residual on these changes of the readings, so it cannot gain over Φ."""
-    gradient, hessian = np.zeros(len(changes)), np.zeros((len(changes), len(changes)))
-    for which in misfit.active:
-        rows = np.array([each[which].ravel().conj() for each in changes])
+    # The first row is the gradient, and the others are the Hessian.
+    both = np.zeros((1 + len(factors), len(factors)))
+    for slot in misfit.team.share(len(slots)):
+        which = misfit.active[slot]
+        changes = [each[which] for each in left] or [readings(each, slot) for each in factors]
         slope = misfit.likelihoods[which].gradient(misfit.residuals[which])
-        gradient -= (rows @ slope.ravel()).real
-        hessian += [(rows @ misfit.weigh(which, each[which]).ravel()).real for each in changes]
-    return gradient, hessian
+        weighed = [-slope, *(misfit.weigh(which, each) for each in changes)]
+        both += [[np.vdot(change, each).real for change in changes] for each in weighed]
+    both = misfit.team.sum(both)
+    return both[0], both[1:]

@@ -58,8 +58,7 @@ class Misfit(Chain):
 
     def move_to(self, image: Array) -> None:
         self.image, self.medium = self.space.clip(image), self.space.medium(image)
-        fields = self.operator.evaluate(self.medium, self.active)
-        self.fields = dict(zip(self.active, fields, strict=True))
+        self.fields = self.operator._fields_of(self.medium, self.active)
         self.adjust()
 
     def adjust(self) -> None:

@@ -14,8 +14,9 @@ from hpcscatter.inverse._priors.gaussian import Information
 from hpcscatter.problem._arrays import Array
 
 WINDOW = Effort(steps=8, products=5, reduction=0.01, staleness=1.0, floor=0.5)
-# A window is done when a step gains less than this for each parameter. Fitting the noise gains ½.
-_NEAR_THE_NOISE = 3.0
+# A window is done when a step gains less than the first number for each parameter. One that gains
+# more than the second is long. Fitting the noise gains ½.
+_NEAR_THE_NOISE, _FAR_FROM_THE_NOISE = 3.0, 10.0
 # A window's steps stop short, and its Hessian is only roughly diagonal. It keeps this weight,
 # or less if the next window's data speak against it.
 _TRUST = 1 / 3
@@ -45,9 +46,14 @@ class Sequential(GaussNewton):
         if estimate.earlier and self._agree(0 < phase**2 / 2 < noise):
             image = space.clip(estimate.image + change)
             misfit.operator._extrapolate(space.medium(image), space.change(image - misfit.image))
+        before = misfit.value()
         outcome = super()._search(estimate, penalty, change)
         if not self.is_settled(outcome, self._following):
             misfit.operator._forget_extrapolations()
+        # A long step overshoots the bounds by more than noise does. The data do not see the image
+        # there, so no later step would undo it.
+        if self._agree(before - misfit.value() > _FAR_FROM_THE_NOISE * max(estimate.resolved, 1)):
+            estimate.image = space.clip(estimate.image)
         return outcome
 
     def is_settled(self, outcome: Outcome, following: float) -> bool:

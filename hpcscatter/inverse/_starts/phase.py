@@ -101,6 +101,8 @@ def _fitted_to_phases(signal: Measurements, plan: Plan, which: int, team: Team) 
         phases = Misfit(operator, space, [logarithm], [noise] * count, every, team)
         phases.active, estimate = [which], first_estimate(plan, empty)
         operator.tolerance = LOOSEST
+        if plan.schedule.windowed:
+            operator._take_in_windows(1)
         optimiser = GaussNewton(make_objective(plan, phases))
         optimiser.stage(estimate, [which], acquisition.wavenumbers[which].real)
     left = team.agree(rms_field(data - phases.fields[which]) / rms_field(data))
