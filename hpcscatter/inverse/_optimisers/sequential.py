@@ -8,15 +8,15 @@ image, as in a Kalman filter. Its factors and fields are then dropped.
 import numpy as np
 
 from hpcscatter.inverse._model.estimate import Estimate
+from hpcscatter.inverse._model.modes import to_modes
 from hpcscatter.inverse._optimisers.gauss_newton import Effort, GaussNewton, Outcome
 from hpcscatter.inverse._priors.choice import Penalty
 from hpcscatter.inverse._priors.gaussian import Information
 from hpcscatter.problem._arrays import Array
 
 WINDOW = Effort(steps=8, products=5, reduction=0.01, staleness=1.0, floor=0.5)
-# A window is done when a step gains less than the first number for each parameter. One that gains
-# more than the second is long. Fitting the noise gains ½.
-_NEAR_THE_NOISE, _FAR_FROM_THE_NOISE = 3.0, 10.0
+# A window is done when a step gains less than this for each parameter. Fitting the noise gains ½.
+_NEAR_THE_NOISE = 3.0
 # A window's steps stop short, and its Hessian is only roughly diagonal. It keeps this weight,
 # or less if the next window's data speak against it.
 _TRUST = 1 / 3
@@ -33,6 +33,20 @@ class Sequential(GaussNewton):
         self._following = following if following > top else 0.0
         return super().stage(estimate, added, following)
 
+    def step(
+        self, estimate: Estimate, effort: Effort, *, sharp: bool = False, guide: Array | None = None
+    ) -> Outcome:
+        """Noise may leave the image past its bounds, but what a long step overshoots is cut off.
+
+        The data do not see the image there, so no later step would undo that.
+        """
+        within = self._space.clip(estimate.image)
+        curvature = self._misfit.curvature([self._objective.seed, estimate.steps]).inner
+        excess = np.vdot(curvature, to_modes(estimate.image - within) ** 2) / 2
+        if self._agree(excess > _NEAR_THE_NOISE * max(estimate.resolved, 1)):
+            estimate.image = within
+        return super().step(estimate, effort, sharp=sharp, guide=guide)
+
     def _search(self, estimate: Estimate, penalty: Penalty, change: Array) -> Outcome:
         """A window's last step needs no solve if its second-order terms are below the noise.
 
@@ -46,14 +60,9 @@ class Sequential(GaussNewton):
         if estimate.earlier and self._agree(0 < phase**2 / 2 < noise):
             image = space.clip(estimate.image + change)
             misfit.operator._extrapolate(space.medium(image), space.change(image - misfit.image))
-        before = misfit.value()
         outcome = super()._search(estimate, penalty, change)
         if not self.is_settled(outcome, self._following):
             misfit.operator._forget_extrapolations()
-        # A long step overshoots the bounds by more than noise does. The data do not see the image
-        # there, so no later step would undo it.
-        if self._agree(before - misfit.value() > _FAR_FROM_THE_NOISE * max(estimate.resolved, 1)):
-            estimate.image = space.clip(estimate.image)
         return outcome
 
     def is_settled(self, outcome: Outcome, following: float) -> bool:
