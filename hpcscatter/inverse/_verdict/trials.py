@@ -89,18 +89,19 @@ def likeliest_cause(fit: Fit, causes: Sequence[Cause]) -> Iterator[Finding]:
 
 
 def _without_a_cause(fit: Fit, plain: Outcome, ours: float) -> Finding:
-    if plain.excess > min(_FAR_BETTER * ours, DOUBTFUL):
-        text = (
-            "No trial found the cause. Check the units, the positions and the order of the `axes`. "
-            "If they are right, the object may be too strong: give lower wavenumbers or a `start`."
-        )
-    elif not isinstance(fit.plan._request.prior, str):
+    better = plain.excess <= min(_FAR_BETTER * ours, DOUBTFUL)
+    if better and not isinstance(fit.plan._request.prior, str):
         text = "The data fit far better under the default prior. The `prior` may be too strong."
         return Finding(text, "doubtful", cause=True)
-    else:
+    if better and len(_lowest(fit)) < len(fit.used):
         text = (
             "The lowest wavenumbers fit by themselves, but not with the others. The `material` may "
             "vary with frequency, or the positions be too rough for the higher `wavenumbers`."
+        )
+    else:
+        text = (
+            "No trial found the cause. Check the units, the positions and the order of the `axes`. "
+            "If they are right, the object may be too strong: give lower wavenumbers or a `start`."
         )
     return Finding(text, "doubtful")
 
