@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 import hpcscatter
-from benchmarks.common import evenly, table
+from benchmarks.common import evenly, relative, table
 from benchmarks.counting import Count, count
 from benchmarks.optics import INDEX, files_of, stack
 from benchmarks.reference import find
@@ -61,8 +61,10 @@ def ranks() -> str:
     ]
     (image, result), (bars, _) = ring_on(1), ring_on(1, "--uncertainty")
     error = speed_error(result.medium, hpcscatter.load(find("cases/ring_truth.h5")))
+    apart = max(relative(ring_on(number)[1].medium.q, result.medium.q) for number in (2, 3, 16))
     return (
         f"{table(['Command', 'One rank', 'Two ranks', 'Speed-up, timed', 'Counted'], rows)}\n\n"
         f"The ring's error is {error:.2f} m/s, and its verdict is `{result.verdict}`. Its error "
-        f"bars take {bars.wall_seconds / image.wall_seconds - 1:.1f} times as long as the image."
+        f"bars take {bars.wall_seconds / image.wall_seconds - 1:.1f} times as long as the image. "
+        f"Its images on 2, 3 and 16 ranks differ from that on one by at most {apart:.0e}."
     )

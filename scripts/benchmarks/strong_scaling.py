@@ -7,13 +7,15 @@ from pathlib import Path
 import numpy as np
 from problems import small_problem
 
-from benchmarks.common import axes_for, relative, table
+import hpcscatter
+from benchmarks.common import axes_for, command, relative, ring, table
 from benchmarks.counting import Count, count
-from benchmarks.ring import ring_on
+from benchmarks.ring import WATER, speed_error
 from hpcscatter._parallel.cores import usable_cores
 from hpcscatter._parallel.memory import size_in_words
+from hpcscatter.experiment._media import built_in_medium
 
-COUNTED, PROJECTED = (1, 2, 4, 16), (100, 1000)
+COUNTED, PROJECTED = (1, 2, 16), (100, 1000)
 # An assumed network: the seconds of one hop, and the bytes that a rank sends in a second.
 LATENCY, BANDWIDTH = 5e-6, 2e9
 
@@ -29,17 +31,32 @@ def projected(fewer: Count, more: Count, ranks: np.ndarray) -> dict[str, np.ndar
     }
 
 
+def full_scan() -> hpcscatter.Medium:
+    """Simulate `full.h5` on the finest mesh, unless it is there, and return its phantom."""
+    wavenumbers = 2e3 * np.pi * np.linspace(0.3, 1.25, 20) / WATER
+    like = hpcscatter.Acquisition(wavenumbers, *[ring(512, 110)] * 2, (-75, 75) * 2)
+    truth = built_in_medium("ring", like.domain)
+    if not Path("full.h5").exists():
+        hpcscatter.save(truth, "phantom.h5")
+        hpcscatter.save(hpcscatter.Measurements(like, np.ones(like.shape)), "like.h5")
+        words = "phantom.h5", "--like", "like.h5", "--noise", 0.02, "-o", "full.h5"
+        command("simulate", *words, "--ranks", 2)
+    return truth
+
+
 def scaling() -> str:
+    truth = full_scan()
     idle = count(1, "invert", small_problem.simulate(Path()), "-o", "small.h5").peak_bytes
-    counts, results = zip(*map(ring_on, COUNTED), strict=True)
+    counts = [count(n, "invert", "full.h5", "--absorbing", "-o", f"full-{n}.h5") for n in COUNTED]
+    results = [hpcscatter.load(f"full-{number}.h5") for number in COUNTED]
     images = [result.medium.q for result in results]
     draw(counts).savefig("scaling.png")
     serial = counts[0].critical_seconds
     rows = [
         [
             each.ranks,
-            f"{each.wall_seconds:.1f} s" if each.ranks <= usable_cores() else "",
-            f"{each.critical_seconds:.1f} s",
+            f"{each.wall_seconds:.0f} s" if each.ranks <= usable_cores() else "",
+            f"{each.critical_seconds:.0f} s",
             f"{serial / each.critical_seconds:.1f}×",
             size_in_words(each.bytes_sent),
             size_in_words(max(each.peak_bytes - idle, 0)),
@@ -49,7 +66,7 @@ def scaling() -> str:
     ]
     terms = projected(*counts[-2:], np.array(PROJECTED))
     for number, seconds in zip(PROJECTED, sum(terms.values()), strict=True):
-        cells = f"{seconds:.1f} s, projected", f"{serial / seconds:.1f}×"
+        cells = f"{seconds:.0f} s, projected", f"{serial / seconds:.1f}×"
         rows.append([f"{number:,}", "", *cells, "", "", ""])
     header = ["Ranks", "Timed", "Critical path", "Speed-up", "A rank sends", "A rank's memory"]
     parts = ", ".join(f"{term} {seconds[-1]:.1f} s" for term, seconds in terms.items())
@@ -58,6 +75,8 @@ def scaling() -> str:
     return (
         "![Strong scaling](images/scaling.png)\n\n"
         f"{table([*header, 'Image, from the first'], rows)}\n\n"
+        f"The error is {speed_error(results[0].medium, truth):.2f} m/s, and the verdict is "
+        f"`{results[0].verdict}`. "
         f"Memory is counted beyond the {size_in_words(idle)} that a tiny scan takes. "
         f"On {PROJECTED[-1]:,} ranks the terms are: {parts}. "
         f"The longest parts of the critical path on {COUNTED[-1]} ranks are {functions}."
@@ -81,6 +100,6 @@ def draw(counts: Sequence[Count]) -> object:
         axes.plot(beyond, seconds, f"C{colour}:", label=term + " (the limit)" * (term == limit))
     ticks = [*map(int, ranks), *PROJECTED]
     axes.set_xticks(ticks, map(str, ticks))
-    axes.set(xlabel="ranks", ylabel="seconds", title="invert ring.h5 --absorbing")
+    axes.set(xlabel="ranks", ylabel="seconds", title="512 transceivers, 20 frequencies")
     axes.legend(frameon=False, loc="lower left")
     return figure

@@ -65,7 +65,7 @@ def test_windows_are_about_as_good_as_keeping_every_wavenumber(large, monkeypatc
     assert result.medium.error(TRUTH) < min(0.03, 1.3 * together.medium.error(TRUTH))
     assert result.used.all() and result.noise == pytest.approx(0.02, rel=0.1)
     assert relative(result.predicted, again) < 2e-3
-    assert result.medium.q.imag.min() >= 0
+    assert result.medium.q.imag.min() >= 0 and result.settings["solver"] == "dissection"
 
 
 def test_a_strong_object_is_not_held_to_what_the_first_windows_made_of_it(large):

@@ -39,7 +39,8 @@ class FiniteElements:
 
     Args:
         mesh: "auto", "coarse", "triangles:COUNT" or "spectral:ORDER[:ELEMENTS]".
-        solver: "auto", "mumps" or "superlu".
+        solver: "auto", "mumps" or "superlu". On the mesh "auto", with 64 sources or more, the
+            solver "auto" is a nested dissection of our own.
 
     Raises:
         InputError: if the mesh is none of these.
@@ -87,14 +88,19 @@ class FiniteElements:
 
     def build(self, task: Task) -> ForwardMap:
         """Return the task's map, with its mesh and antennas in place."""
-        (choice, kind), name = self._plan(task), choose_solver(self.solver, Team())
-        free = self._may_dissect or self.solver == "auto"
-        if free and self._choice == ACCURATE and len((task._whole or task).sources) >= BLOCK:
-            name = "dissection"
+        choice, kind = self._plan(task)
+        name = self._solver_for(len((task._whole or task).sources))
         solver = Solver(name, task._group, task._by_sources)
         mesh = choice.build(task.domain, task.wavenumber, task.index, solver)
         mesh.kind = np.dtype(kind)
         return ElementMap(mesh, task)
+
+    def _solver_for(self, sources: int) -> str:
+        """Dense fronts repay their larger factors if there are many sources."""
+        free = self._may_dissect or self.solver == "auto"
+        if free and self._choice == ACCURATE and sources >= BLOCK:
+            return "dissection"
+        return choose_solver(self.solver, Team())
 
     def _plan(self, task: Task) -> tuple[MeshChoice, type]:
         """The mesh, and the type of the fields. They are the same for any share of the sources.

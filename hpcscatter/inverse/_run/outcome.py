@@ -8,6 +8,7 @@ import numpy as np
 from hpcscatter._parallel.memory import peak_memory
 from hpcscatter._parallel.team import Team
 from hpcscatter.forward._backend import library_versions
+from hpcscatter.forward._elements.engine import FiniteElements
 from hpcscatter.forward._engine import name_of
 from hpcscatter.forward._operator import ForwardOperator
 from hpcscatter.inverse._adjustable import Adjustable
@@ -83,7 +84,8 @@ def _calibration(review: Review) -> Calibration | None:
 def with_costs(result: Result, operators: Sequence[ForwardOperator], team: Team) -> Result:
     """Add the times, the memory and the versions. Collective."""
     clocks, peaks = zip(*team.world.gather((team.clock.read(), peak_memory())), strict=True)
-    solver = getattr(operators[0].engine, "solver", "none")
+    engine, sources = operators[0].engine, operators[0].acquisition.shape[1]
+    solver = engine._solver_for(sources) if isinstance(engine, FiniteElements) else "none"
     ranks = {"solver": solver, "ranks": team.world.size, "ranks_per_solve": team.group.size}
     return replace(
         result,
