@@ -24,7 +24,7 @@ _SECONDS_PER_UNIT = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
 def add_computing_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("computing")
     add(group, "--seed N", "seed of all random numbers (default 0)", _seed, default=0)
-    solver = "sparse direct solver (default: MUMPS where it is installed, else SuperLU)"
+    solver = "sparse direct solver (default: MUMPS, else SuperLU; our own for many sources)"
     add(group, "--solver {auto,mumps,superlu}", solver, default="auto")
     ranks = "start N MPI ranks, or one per core (default: one, or those of your own launcher)"
     add(group, "--ranks N|auto", ranks, _ranks)

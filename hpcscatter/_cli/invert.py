@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -67,6 +68,8 @@ def run(args: argparse.Namespace, team: Team) -> None:
     with showing_only(lambda record: not hasattr(record, "finding")):
         result = plan.run(checkpoint=folder, resume=args.resume, **ranks)
     if team.is_root:
+        # The parts of a run refer to each other, so only the collector makes room for the file.
+        gc.collect()
         warnings = tuple(map(with_flags, result.warnings))
         result = replace(result, command=args.command_line, warnings=warnings)
         hs.save(result, args.output)

@@ -53,9 +53,8 @@ def has_density(material: Material, reference: Background) -> bool:
 
 def contrast_change(slopes: Slopes, change: Array) -> Array:
     """The derivative of a law: the change of the contrast for a change of the maps."""
-    return np.asarray(
-        reduce(np.add, (slope * part for slope, part in zip(slopes, change, strict=True)))
-    )
+    terms = (slope * part for slope, part in zip(slopes, change, strict=True))
+    return np.asarray(reduce(np.add, terms))
 
 
 def maps_gradient(slopes: Slopes, weights: Array, *, stacked: bool) -> Array:

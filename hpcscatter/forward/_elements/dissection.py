@@ -5,8 +5,8 @@ larger boxes until one box is left (George, 1973). A rank joins its own patch al
 round, the second half of each region sends its matrix to the first. So a rank holds only its share
 of the factors, and nothing but the outlines of regions passes between ranks.
 
-It stands in for MUMPS because it solves for a block of loads by dense products, in the precision
-of the fields, and because it divides well at any size.
+It stands in for MUMPS because it solves for a block of loads by dense products, and because it
+divides well even if the mesh is small.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -127,10 +127,8 @@ class Readings:
 
     def recorded(self, predicted: Array) -> Array:
         """What the user's instrument would record of a predicted signal."""
-        signs, kind = (
-            np.nan_to_num(self._signs(), nan=1),
-            np.result_type(predicted, self._offset, self._gains([0])),
-        )
+        signs = np.nan_to_num(self._signs(), nan=1)
+        kind = np.result_type(predicted, self._offset, self._gains([0]))
         values = np.add(predicted, self._offset, dtype=kind)
         for which, each in enumerate(values):
             each *= signs * self._gains([which])[0]

@@ -90,7 +90,9 @@ class WhiteNoise:
             with np.errstate(divide="ignore"):
                 shape = (1 - share) / self._stated**2 + share * self._strengths(self._signal)
             self.whitening = np.nan_to_num(1 / np.sqrt(shape))
-        self._weights = self.whitening**2
+        weights = self.whitening**2
+        # Equal weights are their own squares, and a large scan need not hold them twice.
+        self._weights = self.whitening if np.array_equal(weights, self.whitening) else weights
         self._log_shape = -self._each * float(np.log(self._weights[self._stated > 0]).sum())
 
     @property

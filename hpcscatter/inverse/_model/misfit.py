@@ -94,7 +94,8 @@ class Misfit(Chain):
 
     def _keeps_sources_apart(self) -> bool:
         """Whether `field_curvature` is known to be a mere factor on each reading."""
-        factors = all(type(each).jvp in (Gains.jvp, FittedGains.jvp) for each in self.instruments)
+        derivatives = (getattr(type(each), "jvp", None) for each in self.instruments)
+        factors = all(each in (Gains.jvp, FittedGains.jvp) for each in derivatives)
         return factors and all(type(each) is WhiteNoise for each in self.likelihoods)
 
     def field_gradient(self, which: int) -> Array:

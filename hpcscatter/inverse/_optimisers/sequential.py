@@ -36,7 +36,12 @@ class Sequential(GaussNewton):
     def step(
         self, estimate: Estimate, effort: Effort, *, sharp: bool = False, guide: Array | None = None
     ) -> Outcome:
-        """Noise may leave the image past its bounds, but what a long step overshoots is cut off.
+        if self._starts_free() and not sharp:
+            self._cut_overshoot(estimate)
+        return super().step(estimate, effort, sharp=sharp, guide=guide)
+
+    def _cut_overshoot(self, estimate: Estimate) -> None:
+        """Noise may leave the image past its bounds, but a long free step overshoots by more.
 
         The data do not see the image there, so no later step would undo that.
         """
@@ -45,7 +50,6 @@ class Sequential(GaussNewton):
         excess = np.vdot(curvature, to_modes(estimate.image - within) ** 2) / 2
         if self._agree(excess > _NEAR_THE_NOISE * max(estimate.resolved, 1)):
             estimate.image = within
-        return super().step(estimate, effort, sharp=sharp, guide=guide)
 
     def _search(self, estimate: Estimate, penalty: Penalty, change: Array) -> Outcome:
         """A window's last step needs no solve if its second-order terms are below the noise.

@@ -46,12 +46,9 @@ class Penalty:
 
     def value(self, image: Array, modes: Array | None = None) -> float:
         """The image's modes may be given, if they are at hand."""
-        others = (
-            float(term.value(image)) for term in (self.smooth, self.rough) if term is not None
-        )
-        return sum(
-            others, self.gaussian.value_of_modes(to_modes(image) if modes is None else modes)
-        )
+        value = self.gaussian.value_of_modes(to_modes(image) if modes is None else modes)
+        others = (term for term in (self.smooth, self.rough) if term is not None)
+        return value + sum(float(term.value(image)) for term in others)
 
 
 class PriorChoice:
